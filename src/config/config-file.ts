@@ -1,0 +1,92 @@
+import { isUtf8 } from 'node:buffer'
+import { randomUUID } from 'node:crypto'
+import { readFile, rm, writeFile } from 'node:fs/promises'
+import { basename, dirname, extname, join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { requireFile } from './files.js'
+import type { Layer } from './layers.js'
+import { isRecord, readLayer } from './layers.js'
+import { usageError } from './usage.js'
+
+export async function readConfigFile(path: string): Promise<Layer> {
+  requireFile('The config file', path)
+  const extension = extname(path).toLowerCase()
+  if (!/^\.(json|[cm]?[jt]s)$/.test(extension)) {
+    throw usageError(`The config file ${path} must be a .json, .js or .ts file.`)
+  }
+  const bytes = await readFile(path)
+  const encoding = encodingOf(bytes)
+  const text = decode(bytes, encoding, path)
+  const given = extension === '.json' ? parseJson(text, path) : await evaluate(path, encoding, text)
+  if (!isRecord(given)) {
+    const form =
+      extension === '.json' ? 'hold one object: { "port": 3000 }' : 'export one: export default { port: 3000 }'
+    throw usageError(`The config file ${path} has no options. It must ${form}`)
+  }
+  if ('config' in given) throw usageError(`config in ${path} names another config file. Merge the two.`)
+  return readLayer(given, { base: dirname(path), label: (name) => `${name} in ${path}` })
+}
+
+type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be'
+
+/** Without a byte-order mark, the zero half of the first character, which is ASCII in any such file, tells. */
+function encodingOf([first, second]: Buffer): Encoding {
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le'
+  if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be'
+  return 'utf-8'
+}
+
+/** Drops the byte-order mark. A legacy code page is refused, since a guess could change a path. */
+function decode(bytes: Buffer, encoding: Encoding, path: string): string {
+  const text = new TextDecoder(encoding).decode(bytes)
+  const bad = encoding === 'utf-8' && !isUtf8(bytes) ? text.indexOf('\ufffd') : text.indexOf('\0')
+  if (bad === -1) return text
+  throw usageError(`The config file ${path} is not UTF-8 or UTF-16 in line ${lineOf(text, bad)}. Save it as UTF-8.`)
+}
+
+function lineOf(text: string, index: number): number {
+  return text.slice(0, index).split(/\r\n?|\n/).length
+}
+
+function parseJson(text: string, path: string): unknown {
+  if (text.trim() === '') return undefined
+  try {
+    return JSON.parse(text)
+  } catch (cause) {
+    const reason = (cause as Error).message
+      .replace(/(?: in JSON)? at position (\d+).*/, (_, index: string) => ` in line ${lineOf(text, Number(index))}`)
+      .replace(/\s+/g, ' ')
+    const remedy = 'JSON needs double quotes, and allows no comments or trailing commas; a .js file does.'
+    throw usageError(`The config file ${path} is not valid JSON: ${reason}. ${remedy}`, { cause })
+  }
+}
+
+async function evaluate(path: string, encoding: Encoding, text: string): Promise<unknown> {
+  try {
+    return await (encoding === 'utf-8' ? importDefault(path) : importUtf8Copy(path, text))
+  } catch (cause) {
+    throw usageError(`The config file ${path} failed to load: ${cause}`, { cause })
+  }
+}
+
+/** Node reads modules only as UTF-8. The copy lies beside the original, so that its imports resolve alike. */
+async function importUtf8Copy(path: string, text: string): Promise<unknown> {
+  const copy = join(dirname(path), `.${randomUUID()}.${basename(path)}`)
+  await writeFile(copy, text, { mode: 0o600 }).catch((cause: unknown) => {
+    throw new Error('it is UTF-16, in a directory where no converted copy can be written. Save it as UTF-8.', { cause })
+  })
+  try {
+    return await importDefault(copy)
+  } finally {
+    await rm(copy, { force: true })
+  }
+}
+
+async function importDefault(path: string): Promise<unknown> {
+  const url = pathToFileURL(path).href
+  const module: { default?: unknown } = /ts$/i.test(path)
+    ? await (await import('tsx/esm/api')).tsImport(url, import.meta.url)
+    : await import(url)
+  // Outside a "type": "module" package TypeScript becomes CommonJS, which wraps the export once more.
+  return isRecord(module.default) && 'default' in module.default ? module.default.default : module.default
+}

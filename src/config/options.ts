@@ -1,0 +1,281 @@
+// The one table of options. Flags, variables, validation, help, the types of `serve()` and the reference in
+// docs/configuration.md all come from it.
+
+import type { Kind } from './kinds.js'
+import * as kinds from './kinds.js'
+
+export interface Option<Input = unknown, Output = unknown> {
+  readonly kind: Kind<Input, Output>
+  readonly group: 'App' | 'Listening' | 'Workers' | 'Limits' | 'Timeouts' | 'Monitoring'
+  readonly help: string
+  /** Spelled as a user would give it. */
+  readonly default?: Input
+  /** Describes a default that is worked out at start. */
+  readonly computed?: string
+  /** A named pool may set its own. */
+  readonly perPool?: true
+}
+
+export const OPTIONS = {
+  app: {
+    kind: kinds.app,
+    group: 'App',
+    help: 'The app module',
+    perPool: true,
+  },
+  config: {
+    kind: kinds.path,
+    group: 'App',
+    help: 'Read options from this .json, .js or .ts file',
+  },
+  watch: {
+    kind: kinds.toggle,
+    group: 'App',
+    help: 'Reload the app when its files change',
+    default: false,
+  },
+  nativeGlobals: {
+    kind: kinds.toggle,
+    group: 'App',
+    help: "Keep Node's own Request, Response and Headers, which are slower",
+    default: false,
+  },
+
+  host: {
+    kind: kinds.host,
+    group: 'Listening',
+    help: 'Address to serve the app on',
+    default: '127.0.0.1',
+  },
+  port: {
+    kind: kinds.port,
+    group: 'Listening',
+    help: 'Port to serve the app on; 0 picks a free one. PORT is honoured too',
+    default: 3000,
+  },
+  socket: {
+    kind: kinds.path,
+    group: 'Listening',
+    help: 'Listen on this Unix socket instead of a host and port',
+  },
+  tlsCert: {
+    kind: kinds.path,
+    group: 'Listening',
+    help: 'Serve HTTPS with this PEM certificate chain',
+  },
+  tlsKey: {
+    kind: kinds.path,
+    group: 'Listening',
+    help: 'PEM private key of the certificate',
+  },
+  trustProxy: {
+    kind: kinds.peers,
+    group: 'Listening',
+    help: 'Believe X-Forwarded-* from these addresses and CIDR ranges; unix stands for peers on the Unix socket',
+    default: '',
+  },
+  portableIo: {
+    kind: kinds.toggle,
+    group: 'Listening',
+    help: "Use only Node's documented socket API, which is slower",
+    default: false,
+  },
+
+  mode: {
+    kind: kinds.choice('mode', ['async', 'blocking']),
+    group: 'Workers',
+    help: 'async: many open calls per worker. blocking: one call owns a worker from its head to its last byte',
+    computed: 'async; blocking for a servlet',
+    perPool: true,
+  },
+  workers: {
+    kind: kinds.integer('count', 1, 1024),
+    group: 'Workers',
+    help: 'Number of worker threads',
+    computed: 'usable cores, at least 2; 16 in blocking mode',
+    perPool: true,
+  },
+  workerHeap: {
+    kind: kinds.heapSize,
+    group: 'Workers',
+    help: "Heap limit of each worker, past which it is replaced; 0 keeps Node's own",
+    default: 0,
+    perPool: true,
+  },
+  recycleCalls: {
+    kind: kinds.count,
+    group: 'Workers',
+    help: 'Drain and replace a worker after this many calls',
+    default: 0,
+    perPool: true,
+  },
+  recycleHeap: {
+    kind: kinds.heapSize,
+    group: 'Workers',
+    help: 'Drain and replace a worker whose heap has grown to this size',
+    default: 0,
+    perPool: true,
+  },
+
+  maxHead: {
+    kind: kinds.size,
+    group: 'Limits',
+    help: 'Largest request head; 431 past it',
+    default: '64KiB',
+  },
+  maxBody: {
+    kind: kinds.size,
+    group: 'Limits',
+    help: 'Largest request body; 413 past it',
+    default: '8GiB',
+  },
+  maxBufferedBody: {
+    kind: kinds.size,
+    group: 'Limits',
+    help: 'Largest body that json(), text() and the like read whole; 413 past it',
+    default: '64MiB',
+  },
+  maxConnections: {
+    kind: kinds.count,
+    group: 'Limits',
+    help: 'Most open connections; 503 and a close past it',
+    computed: 'what the descriptor limit allows',
+  },
+  maxQueue: {
+    kind: kinds.count,
+    group: 'Limits',
+    help: 'Most calls waiting for a worker; 503 with Retry-After past it',
+    default: 8192,
+    perPool: true,
+  },
+
+  queueTimeout: {
+    kind: kinds.duration,
+    group: 'Timeouts',
+    help: 'Longest wait for a worker; 503 with Retry-After past it',
+    default: '10s',
+    perPool: true,
+  },
+  headTimeout: {
+    kind: kinds.duration,
+    group: 'Timeouts',
+    help: 'Time for a client to send a request head; 408 past it',
+    default: '30s',
+  },
+  bodyTimeout: {
+    kind: kinds.duration,
+    group: 'Timeouts',
+    help: 'Time that a client may hold up a body, in either direction; 408 or a close past it',
+    default: '60s',
+  },
+  keepAliveTimeout: {
+    kind: kinds.duration,
+    group: 'Timeouts',
+    help: "Time that an idle connection stays open; keep it above your load balancer's",
+    default: '75s',
+  },
+  handlerTimeout: {
+    kind: kinds.duration,
+    group: 'Timeouts',
+    help: 'Time until the response head, not counting waits for the client; 504 past it, and the signal fires',
+    default: '60s',
+    perPool: true,
+  },
+  stuckTimeout: {
+    kind: kinds.duration,
+    group: 'Timeouts',
+    help: 'A worker that runs this long without yielding is replaced; 504 for its calls',
+    default: '30s',
+    perPool: true,
+  },
+  startTimeout: {
+    kind: kinds.duration,
+    group: 'Timeouts',
+    help: 'Time for a worker to load the app',
+    default: '60s',
+  },
+  shutdownDelay: {
+    kind: kinds.duration,
+    group: 'Timeouts',
+    help: 'At shutdown, keep accepting this long after /readyz turns 503, so that load balancers notice',
+    default: 0,
+  },
+  drainTimeout: {
+    kind: kinds.duration,
+    group: 'Timeouts',
+    help: 'Time for open calls to finish at shutdown and reload',
+    default: '25s',
+  },
+
+  adminHost: {
+    kind: kinds.host,
+    group: 'Monitoring',
+    help: 'Address of /metrics, /healthz and /readyz',
+    default: '127.0.0.1',
+  },
+  adminPort: {
+    kind: kinds.port,
+    group: 'Monitoring',
+    help: 'Port of /metrics, /healthz and /readyz; 0 picks a free one',
+    computed: '9464; 0 if the port is 0',
+  },
+  routes: {
+    kind: kinds.routes,
+    group: 'Monitoring',
+    help: 'Patterns such as /users/:id for the route label of metrics',
+    default: '',
+  },
+  accessLog: {
+    kind: kinds.toggle,
+    group: 'Monitoring',
+    help: 'Log a line for each call',
+    default: false,
+  },
+  logLevel: {
+    kind: kinds.choice('level', ['debug', 'info', 'warn', 'error', 'silent']),
+    group: 'Monitoring',
+    help: 'debug, info, warn, error or silent',
+    default: 'info',
+  },
+} as const satisfies Record<string, Option>
+
+type Table = typeof OPTIONS
+export type OptionName = keyof Table
+type NamesWith<Shape> = { [Name in OptionName]: Table[Name] extends Shape ? Name : never }[OptionName]
+type Inputs<Names extends OptionName> = { [Name in Names]?: Parameters<Table[Name]['kind']['read']>[0] | undefined }
+
+/** Each option after validation. */
+export type Values = { [Name in OptionName]: NonNullable<ReturnType<Table[Name]['kind']['read']>> }
+export type Defaults = Pick<Values, NamesWith<{ default: unknown }>>
+
+/** A named pool. What it leaves out, `app` included, it takes from the top level. */
+export interface PoolOptions extends Inputs<NamesWith<{ perPool: true }>> {
+  /** The paths that this pool serves: `/reports` covers `/reports` and all below it. */
+  prefix: string | readonly string[]
+}
+
+/**
+ * The options of `serve()` and of a config file: each flag of `heddle serve` in camelCase, plus `app` and `pools`.
+ * Durations are milliseconds or text such as `'30s'`; sizes are bytes or text such as `'10MiB'`; 0 turns a limit off.
+ */
+export interface ServeOptions extends Inputs<OptionName> {
+  pools?: Record<string, PoolOptions> | undefined
+}
+
+export const OPTION_LIST = Object.entries(OPTIONS) as [OptionName, Option][]
+
+/** All but `app`, which is an argument on the command line. */
+export const FLAG_LIST: [OptionName, Option][] = OPTION_LIST.filter(([name]) => name !== 'app')
+
+export function flagOf(name: string): string {
+  return `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`
+}
+
+export function variableOf(name: string): string {
+  return `HEDDLE_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`
+}
+
+/** The default as help and the reference show it; undefined where it is "off" or "none". */
+export function defaultOf(option: Option): string | undefined {
+  return option.computed ?? (option.default === false || option.default === '' ? undefined : option.default?.toString())
+}

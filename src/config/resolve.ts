@@ -1,0 +1,121 @@
+import { requireFile } from './files.js'
+import type { Layer } from './layers.js'
+import { isRecord, readDefaults, readLayer, readVariables } from './layers.js'
+import { connectionsWithin, descriptorLimit, usableCores } from './machine.js'
+import type { Defaults, ServeOptions } from './options.js'
+import { flagOf } from './options.js'
+import type { PoolSettings, Settings } from './settings.js'
+import { show, usageError } from './usage.js'
+
+const ADMIN_PORT = 9464
+const BLOCKING_WORKERS = 16
+/** With one, a single slow call would hold up all others. */
+const MIN_ASYNC_WORKERS = 2
+
+type Merged = Defaults & Layer
+
+/** For `serve()`: its options over the config file that they name. Variables play no part. */
+export async function resolveSettings(options: ServeOptions): Promise<Settings> {
+  if (!isRecord(options)) throw usageError(`The options must be an object with an app, but are ${show(options)}.`)
+  return complete(readLayer(options, { base: process.cwd(), label: (name) => name }), {})
+}
+
+/** For the commands: flags over variables over the config file. */
+export async function resolveCommandLine(flags: object, env: NodeJS.ProcessEnv): Promise<Settings> {
+  const given = readLayer(flags, { base: process.cwd(), label: (name) => (name === 'app' ? 'The app' : flagOf(name)) })
+  return complete(given, readVariables(env, given))
+}
+
+async function complete(given: Layer, variables: Layer): Promise<Settings> {
+  const config = given.config ?? variables.config
+  const file = config === undefined ? {} : await (await import('./config-file.js')).readConfigFile(config)
+  const all: Merged = { ...readDefaults(), ...file, ...variables, ...given }
+  const pools = poolsOf(all)
+  const settings: Settings = {
+    host: all.host,
+    port: all.port,
+    // A port that was asked for wins over a socket from a weaker source.
+    socket: given.port === undefined ? all.socket : given.socket,
+    adminHost: all.adminHost,
+    adminPort: all.adminPort ?? (all.port === 0 ? 0 : ADMIN_PORT),
+    tlsCert: all.tlsCert,
+    tlsKey: all.tlsKey,
+    trustProxy: all.trustProxy,
+    maxHead: all.maxHead,
+    maxBody: all.maxBody,
+    maxBufferedBody: all.maxBufferedBody,
+    maxConnections: all.maxConnections ?? connectionsWithin(descriptorLimit(), mostWorkers(pools)),
+    headTimeout: all.headTimeout,
+    bodyTimeout: all.bodyTimeout,
+    keepAliveTimeout: all.keepAliveTimeout,
+    startTimeout: all.startTimeout,
+    shutdownDelay: all.shutdownDelay,
+    drainTimeout: all.drainTimeout,
+    watch: all.watch,
+    nativeGlobals: all.nativeGlobals,
+    portableIo: all.portableIo,
+    accessLog: all.accessLog,
+    logLevel: all.logLevel,
+    routes: all.routes,
+    pools,
+  }
+  checkListeners(settings)
+  return settings
+}
+
+function poolsOf(all: Merged): PoolSettings[] {
+  const named = Object.entries(all.pools ?? {}).map(([name, own]) => poolOf(name, own.prefix, { ...all, ...own }))
+  const owners = new Map<string, string>()
+  for (const { name, prefixes } of named) {
+    for (const prefix of prefixes) {
+      const owner = owners.get(prefix) ?? name
+      if (owner !== name) throw usageError(`The pools ${owner} and ${name} both have the prefix ${prefix}. Change one.`)
+      owners.set(prefix, name)
+    }
+  }
+  return all.app === undefined && named.length > 0 ? named : [poolOf('default', [], all), ...named]
+}
+
+function poolOf(name: string, prefixes: string[], options: Merged): PoolSettings {
+  const { app, workers } = options
+  if (app === undefined) {
+    throw usageError(
+      name === 'default'
+        ? 'No app to serve. Name its module, as in: heddle serve app.js, or set the option app.'
+        : `The pool ${name} has no app. Set app in the pool or at the top level.`,
+    )
+  }
+  if (typeof app === 'string') requireFile('The app', app)
+  return {
+    name,
+    prefixes,
+    app,
+    mode: options.mode,
+    workers: { async: workers ?? Math.max(MIN_ASYNC_WORKERS, usableCores()), blocking: workers ?? BLOCKING_WORKERS },
+    maxQueue: options.maxQueue,
+    queueTimeout: options.queueTimeout,
+    handlerTimeout: options.handlerTimeout,
+    stuckTimeout: options.stuckTimeout,
+    workerHeap: options.workerHeap,
+    recycleCalls: options.recycleCalls,
+    recycleHeap: options.recycleHeap,
+  }
+}
+
+/** Where the app's shape decides the mode, either count may come true. */
+function mostWorkers(pools: PoolSettings[]): number {
+  const most = ({ mode, workers }: PoolSettings): number =>
+    mode ? workers[mode] : Math.max(workers.async, workers.blocking)
+  return pools.reduce((sum, pool) => sum + most(pool), 0)
+}
+
+function checkListeners({ tlsCert, tlsKey, socket, port, adminPort, host, adminHost }: Settings): void {
+  if ((tlsCert === undefined) !== (tlsKey === undefined)) {
+    throw usageError(`HTTPS needs a certificate and its key. Give ${tlsCert ? '--tls-key' : '--tls-cert'} too.`)
+  }
+  if (tlsCert) requireFile('The TLS certificate', tlsCert)
+  if (tlsKey) requireFile('The TLS key', tlsKey)
+  if (socket === undefined && port !== 0 && port === adminPort && host === adminHost) {
+    throw usageError(`The app and the admin endpoints cannot share port ${port}. Change --port or --admin-port.`)
+  }
+}

@@ -1,0 +1,24 @@
+import { inspect } from 'node:util'
+import { closest, distance } from 'fastest-levenshtein'
+import { HeddleError } from '../protocol/errors.js'
+
+/** A fault in what the user asked for. The commands exit with 2 on it. */
+export function usageError(message: string, options?: ErrorOptions): HeddleError {
+  return new HeddleError('HEDDLE_USAGE', message, options)
+}
+
+/** A user's value, on one line and with control characters escaped. */
+export function show(value: unknown): string {
+  return inspect(value, { depth: 1, breakLength: Number.POSITIVE_INFINITY, maxStringLength: 300 })
+}
+
+/** The known name that `name` is most likely a misspelling of, if any is near. Case and separators do not count. */
+export function nearest(name: string, known: readonly string[]): string | undefined {
+  if (known.length === 0) return undefined
+  const fold = (text: string): string => text.toLowerCase().replace(/[-_\s]/g, '')
+  const typed = fold(name)
+  const folded = known.map(fold)
+  const best = closest(typed, folded)
+  if (distance(typed, best) <= Math.max(2, typed.length / 3)) return known[folded.indexOf(best)]
+  return known.find((_, i) => folded[i].includes(typed))
+}
