@@ -1,0 +1,165 @@
+// Bodies that arrive piece by piece, without the cost of a web stream, and the ways to and from one.
+
+import { HeddleError } from '../protocol/errors.js'
+
+export type Piece = Uint8Array | null
+
+export interface ByteSource {
+  /** The next piece, which the reader may keep, or null at the end. One read at a time. */
+  read(): Piece | Promise<Piece>
+  /** The reader has lost interest. May come while a read is pending. Never throws. */
+  cancel(reason?: unknown): void
+  /** The number of bytes in all, or -1 if unknown. */
+  readonly length: number
+}
+
+/** A body in the cheapest form that there is for it. */
+export type Content = string | Uint8Array | ByteSource | null
+
+export function isSource(content: Content): content is ByteSource {
+  return typeof content === 'object' && content !== null && !ArrayBuffer.isView(content)
+}
+
+export function ignore(): void {}
+
+function toPiece(result: { done?: boolean; value?: unknown }): Piece {
+  if (result.done) return null
+  const { value } = result
+  if (value instanceof Uint8Array) return value
+  if (typeof value === 'string') return Buffer.from(value)
+  if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
+  throw new TypeError(`A body stream must give Uint8Array or string pieces, not ${typeof value}`)
+}
+
+/** Reads a web stream, and locks it. */
+export class StreamSource implements ByteSource {
+  readonly length: number
+  readonly #reader: ReadableStreamDefaultReader<unknown>
+
+  constructor(stream: ReadableStream, length = -1) {
+    this.#reader = stream.getReader()
+    this.length = length
+  }
+
+  read(): Promise<Piece> {
+    return this.#reader.read().then(toPiece)
+  }
+
+  cancel(reason?: unknown): void {
+    this.#reader.cancel(reason).catch(ignore)
+  }
+}
+
+/** Reads an async generator or a Node stream. */
+export class IterableSource implements ByteSource {
+  readonly length = -1
+  readonly #iterable: AsyncIterable<unknown> & { destroy?(): void }
+  #iterator: AsyncIterator<unknown> | undefined
+
+  constructor(iterable: AsyncIterable<unknown>) {
+    this.#iterable = iterable
+  }
+
+  async read(): Promise<Piece> {
+    this.#iterator ??= this.#iterable[Symbol.asyncIterator]()
+    return toPiece(await this.#iterator.next())
+  }
+
+  cancel(): void {
+    this.#close().catch(ignore)
+  }
+
+  async #close(): Promise<void> {
+    // A Node stream's iterator does nothing on `return` before its first piece, or while it waits for one.
+    this.#iterable.destroy?.()
+    await this.#iterator?.return?.()
+  }
+}
+
+/** A web stream that reads from `source` only when it is read itself. */
+export function streamOfSource(source: ByteSource): ReadableStream<Uint8Array> {
+  let cancelled = false
+  return new ReadableStream<Uint8Array>(
+    {
+      pull(controller): Promise<void> | void {
+        const deliver = (piece: Piece): void => {
+          if (cancelled) return
+          if (piece === null) controller.close()
+          else controller.enqueue(piece)
+        }
+        const piece = source.read()
+        return piece instanceof Promise ? piece.then(deliver) : deliver(piece)
+      },
+      cancel(reason): void {
+        cancelled = true
+        source.cancel(reason)
+      },
+    },
+    { highWaterMark: 0 },
+  )
+}
+
+/** A byte stream of a body that is all there. */
+export function streamOfWhole(content: string | Uint8Array): ReadableStream<Uint8Array> {
+  return new ReadableStream({
+    type: 'bytes',
+    pull(controller): void {
+      // A byte stream takes over the memory that it is given, so it gets a copy.
+      const bytes = typeof content === 'string' ? new TextEncoder().encode(content) : new Uint8Array(content)
+      if (bytes.length > 0) controller.enqueue(bytes)
+      controller.close()
+      controller.byobRequest?.respond(0)
+    },
+  })
+}
+
+/** Throws if `size` bytes are more than a read of a whole body may hold. A `limit` of 0 is none. */
+export function checkBuffered(size: number, limit: number): void {
+  if (limit === 0 || size <= limit) return
+  throw new HeddleError(
+    'HEDDLE_BODY_TOO_LARGE',
+    `The body is over ${limit} bytes, too large to read at once. Stream it, or raise --max-buffered-body`,
+  )
+}
+
+/** All that is left in `source`; without a promise if it has arrived in one piece. A failure cancels the source. */
+export function collect(source: ByteSource, limit: number): Uint8Array | Promise<Uint8Array> {
+  try {
+    checkBuffered(source.length, limit)
+    const first = source.read()
+    if (first === null || first instanceof Promise) return collectRest(source, limit, [], first)
+    checkBuffered(first.length, limit)
+    const second = source.read()
+    return second === null ? first : collectRest(source, limit, [first], second)
+  } catch (error) {
+    source.cancel(error)
+    throw error
+  }
+}
+
+async function collectRest(
+  source: ByteSource,
+  limit: number,
+  pieces: Uint8Array[],
+  next: Piece | Promise<Piece>,
+): Promise<Uint8Array> {
+  let size = pieces[0]?.length ?? 0
+  try {
+    for (let piece = await next; piece !== null; piece = await source.read()) {
+      size += piece.length
+      checkBuffered(size, limit)
+      pieces.push(piece)
+    }
+  } catch (error) {
+    source.cancel(error)
+    throw error
+  }
+  return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, size)
+}
+
+/** UTF-8 as the Fetch standard decodes it: a byte order mark is dropped, and bad bytes become U+FFFD. */
+export function decodeText(bytes: Uint8Array): string {
+  const buffer = bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
+  const text = buffer.toString()
+  return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text
+}

@@ -1,0 +1,40 @@
+import type { FetchContext } from '../../src/message/handlers.js'
+import { servedRequest } from '../../src/message/request.js'
+import type { App, Exchange, WorkerContext } from '../app.js'
+import { FetchCall } from './call.js'
+import { Context, workerFacts } from './context.js'
+import { nativeRequestMaker } from './native-request.js'
+import { requestUrl } from './request-url.js'
+
+interface Handler {
+  /** The context comes twice: Hono and others take their `env` from one place and `waitUntil` from the next. */
+  fetch(request: Request, context: FetchContext, executionContext: FetchContext): unknown
+}
+
+/** Serves an object with a `fetch` method. A handler that returns its response at once is answered at once. */
+export function fetchApp(handler: Handler, worker: WorkerContext): App {
+  const facts = workerFacts(worker)
+  const makeRequest = worker.nativeGlobals ? nativeRequestMaker(worker.maxBufferedBody) : servedRequest
+  return {
+    shape: 'fetch',
+    handle(exchange: Exchange): void {
+      const call = new FetchCall(exchange)
+      const request = makeRequest(call, requestUrl(exchange, worker), call.source, worker.maxBufferedBody)
+      const context = new Context(call, facts)
+      const result = handler.fetch(request, context, context)
+      if (isThenable(result)) answerLater(call, result)
+      else call.answer(result)
+    },
+  }
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function'
+}
+
+function answerLater(call: FetchCall, result: PromiseLike<unknown>): void {
+  result.then(
+    (response) => call.answer(response),
+    (error) => call.fail(error),
+  )
+}

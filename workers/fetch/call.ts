@@ -1,0 +1,113 @@
+import { inspect } from 'node:util'
+import { indexOfField } from '../../src/message/fields.js'
+import type { Arrival } from '../../src/message/request.js'
+import { type ResponseParts, takeResponse } from '../../src/message/response.js'
+import type { ServedCall } from '../../src/message/served-call.js'
+import { type ByteSource, ignore, isSource, type Piece } from '../../src/message/source.js'
+import { HeddleError } from '../../src/protocol/errors.js'
+import type { Exchange, ExchangeListener } from '../app.js'
+import { RequestSource } from './request-source.js'
+import { ResponsePump } from './response-pump.js'
+
+/** The standard gives requests with these methods no body. */
+const BODILESS_METHOD = /^(?:get|head|trace|track)$/i
+
+/** One call to a Fetch handler: passes the exchange's events on to its signal and streams, and sends its response. */
+export class FetchCall implements Arrival, ServedCall<Exchange> {
+  readonly exchange: Exchange
+  readonly source: RequestSource | null
+  #controller: AbortController | undefined
+  #abortListeners: ((reason: Error) => void)[] | undefined
+  #pump: ResponsePump | undefined
+  #takenOver = false
+
+  constructor(exchange: Exchange) {
+    this.exchange = exchange
+    const hasBody = exchange.bodyLength !== 0 && !BODILESS_METHOD.test(exchange.method)
+    this.source = hasBody ? new RequestSource(exchange) : null
+    if (hasBody) this.#listen()
+  }
+
+  get signal(): AbortSignal {
+    if (this.#controller === undefined) {
+      const controller = new AbortController()
+      this.#controller = controller
+      this.onAbort((reason) => controller.abort(reason))
+    }
+    return this.#controller.signal
+  }
+
+  onAbort(listener: (reason: Error) => void): void {
+    this.#listen()
+    this.#abortListeners ??= []
+    this.#abortListeners.push(listener)
+    if (this.exchange.abortReason !== undefined) listener(this.exchange.abortReason)
+  }
+
+  takeOver(): void {
+    this.#takenOver = true
+  }
+
+  /** Sends what the handler gave. */
+  answer(result: unknown): void {
+    if (this.#takenOver) return
+    try {
+      const parts = takeResponse(result)
+      if (parts === undefined || parts.status === 0) throw notAResponse(result)
+      const { content } = parts
+      if (isSource(content)) this.#stream(parts, content)
+      else this.exchange.respond(parts.status, parts.reason, parts.fields, content)
+    } catch (error) {
+      this.fail(error)
+    }
+  }
+
+  fail(error: unknown): void {
+    this.exchange.fail(error)
+  }
+
+  #stream({ status, reason, fields }: ResponseParts, source: ByteSource): void {
+    const { exchange } = this
+    const addLength = source.length >= 0 && indexOfField(fields, 'content-length') === -1
+    try {
+      if (exchange.cancelled) throw exchange.abortReason
+      // Before the head: if the body is the request's, this read sends `100 Continue`, which has to come first.
+      const first: Piece | Promise<Piece> = exchange.method === 'HEAD' ? null : source.read()
+      if (first instanceof Promise) first.catch(ignore)
+      exchange.start(status, reason, addLength ? [...fields, 'content-length', `${source.length}`] : fields)
+      if (exchange.wantsBody) {
+        this.#listen()
+        this.#pump = new ResponsePump(exchange, source)
+        this.#pump.run(first)
+      } else {
+        source.cancel()
+        exchange.end()
+      }
+    } catch (error) {
+      source.cancel(error)
+      throw error
+    }
+  }
+
+  /** Most calls have no events to hear, and go without a listener. */
+  #listen(): void {
+    this.exchange.listener ??= this.#listener()
+  }
+
+  #listener(): ExchangeListener {
+    return {
+      onReadable: () => this.source?.wake(),
+      onDrain: () => this.#pump?.onDrain(),
+      onAbort: (reason) => {
+        if (this.exchange.cancelled) this.#pump?.cancel(reason)
+        for (const listener of this.#abortListeners ?? []) listener(reason)
+        this.source?.wake()
+      },
+    }
+  }
+}
+
+function notAResponse(result: unknown): HeddleError {
+  const what = result instanceof Response ? 'Response.error()' : inspect(result, { depth: -1, maxStringLength: 40 })
+  return new HeddleError('HEDDLE_BAD_RESPONSE', `The fetch handler must return a Response to send, but gave ${what}`)
+}

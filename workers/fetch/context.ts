@@ -1,0 +1,45 @@
+import type { InspectOptions } from 'node:util'
+import type { CallContext } from '../../src/message/handlers.js'
+import { describe, INSPECT, pick } from '../../src/message/inspect.js'
+import { SERVED_CALL, type ServedCall } from '../../src/message/served-call.js'
+import type { Exchange, WorkerContext } from '../app.js'
+
+/** What all calls of a worker have in common. `waitUntil` needs no `this`, so that an app can destructure it. */
+export type WorkerFacts = Pick<CallContext, 'workerId' | 'waitUntil'>
+
+export function workerFacts(worker: WorkerContext): WorkerFacts {
+  return { workerId: worker.workerId, waitUntil: (work) => worker.waitUntil(Promise.resolve(work)) }
+}
+
+/** A Fetch handler's second argument. The address and the id are worked out only if they are read. */
+export class Context implements CallContext {
+  readonly workerId: number
+  readonly waitUntil: CallContext['waitUntil']
+  readonly #call: ServedCall<Exchange>
+
+  constructor(call: ServedCall<Exchange>, facts: WorkerFacts) {
+    this.workerId = facts.workerId
+    this.waitUntil = facts.waitUntil
+    this.#call = call
+  }
+
+  get clientAddress(): string {
+    return this.#call.exchange.clientAddress
+  }
+
+  get requestId(): string {
+    return this.#call.exchange.requestId
+  }
+
+  get [SERVED_CALL](): ServedCall<Exchange> {
+    return this.#call
+  }
+
+  toJSON(): object {
+    return pick<Context>(this, ['clientAddress', 'workerId', 'requestId'])
+  }
+
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    return describe('Context', this.toJSON(), depth, options)
+  }
+}

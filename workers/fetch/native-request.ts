@@ -1,0 +1,47 @@
+// The request that a handler gets with `nativeGlobals`: Node's own, with the limit on reads of a whole body.
+
+import { Body } from '../../src/message/body.js'
+import { addBodyMethods } from '../../src/message/body-methods.js'
+import { natives } from '../../src/message/natives.js'
+import type { servedRequest } from '../../src/message/request.js'
+import { streamOfSource } from '../../src/message/source.js'
+
+/** Node's class refuses these, in any letter case. */
+const REFUSED_METHOD = /^(?:connect|trace|track)$/i
+
+export function nativeRequestMaker(limit: number): typeof servedRequest {
+  const Native = natives().Request
+  class ServedRequest extends Native {}
+  Object.defineProperty(ServedRequest, 'name', { value: 'Request' })
+  addBodyMethods(ServedRequest.prototype, (request) => {
+    if (request.body === null) return null
+    const body = Body.ofStream(request.body, undefined, Number(request.headers.get('content-length') ?? -1))
+    body.limit = limit
+    return body
+  })
+  Object.defineProperty(ServedRequest.prototype, 'clone', {
+    configurable: true,
+    writable: true,
+    value(this: Request): Request {
+      return withMethod(Object.setPrototypeOf(Native.prototype.clone.call(this), ServedRequest.prototype), this.method)
+    },
+  })
+
+  return ({ exchange, signal }, url, source) => {
+    const { method, fields } = exchange
+    const request = new ServedRequest(url, {
+      method: REFUSED_METHOD.test(method) ? 'GET' : method,
+      body: source === null ? null : streamOfSource(source),
+      duplex: 'half',
+      signal,
+    })
+    for (let i = 0; i < fields.length; i += 2) request.headers.append(fields[i], fields[i + 1])
+    // Node's own signal follows ours only while the request is alive, and an app may keep just the signal.
+    Object.defineProperty(request, 'signal', { value: signal })
+    return withMethod(request, method)
+  }
+}
+
+function withMethod(request: Request, method: string): Request {
+  return request.method === method ? request : Object.defineProperty(request, 'method', { value: method })
+}

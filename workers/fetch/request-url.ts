@@ -1,0 +1,58 @@
+// The absolute URL of a call, exactly as `new URL` would write it. Usual requests need no URL parser.
+
+import { HeddleError } from '../../src/protocol/errors.js'
+import type { Exchange, WorkerContext } from '../app.js'
+
+/** Only characters that the URL parser leaves alone, and no segment that starts with a dot in either spelling. */
+const PLAIN_TARGET = /^(?:\/(?!\.|%2[eE])[\w!$%&'()*+,\-.:;=@~]*)+(?:\?[\w!$%&()*+,\-./:;=?@[\]~]*)?$/
+const AUTHORITY = /^(?:[\w!$%&'()*+,\-.;=~]+|\[[\d.:A-Fa-f]+\])(?::\d*)?$/
+const ABSOLUTE_TARGET = /^https?:\/\/([^/?#\\]*)(.*)$/is
+
+/** A server hears few host names. The cache starts afresh if clients make up more. */
+const CACHE_SIZE = 256
+const httpOrigins = new Map<string, string>()
+const httpsOrigins = new Map<string, string>()
+
+/** Throws `HEDDLE_BAD_MESSAGE` if the request names no valid host. */
+export function requestUrl(exchange: Exchange, worker: WorkerContext): string {
+  let path = exchange.target
+  let host = exchange.peerTrusted ? forwardedHost(exchange) : undefined
+  if (path === '*') {
+    path = '/*'
+  } else if (path[0] !== '/') {
+    // The authority of an absolute target wins over Host. Its scheme does not: only the connection can vouch for that.
+    const match = ABSOLUTE_TARGET.exec(path)
+    if (match === null) throw new HeddleError('HEDDLE_BAD_MESSAGE', 'The request target is not a path or an HTTP URL')
+    host ??= match[1]
+    path = match[2]
+  }
+  const url = originOf(host ?? (exchange.field('host') || localHost(worker)), exchange.secure) + path
+  return PLAIN_TARGET.test(path) ? url : new URL(url).href
+}
+
+/** The last value is the one that the trusted peer wrote. */
+function forwardedHost(exchange: Exchange): string | undefined {
+  const hosts = exchange.field('x-forwarded-host')
+  return hosts?.slice(hosts.lastIndexOf(',') + 1).trim() || undefined
+}
+
+function localHost({ localAddress, localPort }: WorkerContext): string {
+  if (localAddress === '') return 'localhost'
+  if (localAddress === '0.0.0.0' || localAddress === '::') return `localhost:${localPort}`
+  return localAddress.includes(':') ? `[${localAddress}]:${localPort}` : `${localAddress}:${localPort}`
+}
+
+function originOf(host: string, secure: boolean): string {
+  const cache = secure ? httpsOrigins : httpOrigins
+  let origin = cache.get(host)
+  if (origin === undefined) {
+    const url = `${secure ? 'https' : 'http'}://${host}`
+    if (!AUTHORITY.test(host) || !URL.canParse(url)) {
+      throw new HeddleError('HEDDLE_BAD_MESSAGE', 'The host of the request is not a valid host name and port')
+    }
+    origin = new URL(url).origin
+    if (cache.size === CACHE_SIZE) cache.clear()
+    cache.set(host, origin)
+  }
+  return origin
+}
