@@ -1,0 +1,33 @@
+import type { Servlet } from '../../src/message/handlers.js'
+import type { App, Exchange, WorkerContext } from '../app.js'
+import { isThenable } from '../fetch/adapter.js'
+import { workerFacts } from '../fetch/context.js'
+import { BlockingRequest } from './request.js'
+import { BlockingResponse } from './response.js'
+
+/** Serves an object with a `service` method. The response ends when it returns, or when its promise settles. */
+export function servletApp(servlet: Servlet, worker: WorkerContext): App {
+  const facts = workerFacts(worker)
+  return {
+    shape: 'servlet',
+    handle(exchange: Exchange): void {
+      const response = new BlockingResponse(exchange)
+      try {
+        const result = servlet.service(new BlockingRequest(exchange, worker, facts), response)
+        if (isThenable(result)) endLater(response, result)
+        else BlockingResponse.end(response)
+      } catch (error) {
+        BlockingResponse.fail(response, error)
+      }
+    },
+  }
+}
+
+async function endLater(response: BlockingResponse, result: PromiseLike<unknown>): Promise<void> {
+  try {
+    await result
+    BlockingResponse.end(response)
+  } catch (error) {
+    BlockingResponse.fail(response, error)
+  }
+}
