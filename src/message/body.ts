@@ -3,6 +3,7 @@
 import { Readable } from 'node:stream'
 import { types } from 'node:util'
 import { copyOf } from '../protocol/copy.js'
+import { BlobSource, encodeForm } from './blob.js'
 import { natives } from './natives.js'
 import {
   type ByteSource,
@@ -45,10 +46,10 @@ export class Body {
     this.type = type
   }
 
-  static ofStream(stream: OwnedStream, type?: string, length = -1): Body {
+  static ofStream(stream: OwnedStream, length = -1): Body {
     const owner = stream[OWNER]
     if (owner !== undefined && owner.#stream === stream) return owner
-    const body = new Body(undefined, type)
+    const body = new Body(undefined)
     body.#stream = stream
     body.#length = length
     return body
@@ -98,12 +99,14 @@ export class Body {
     let copy: Body
     if (this.#content !== undefined && !isSource(this.#content)) {
       copy = new Body(this.#content)
+    } else if (this.#content instanceof BlobSource) {
+      copy = new Body(new BlobSource(this.#content.blob))
     } else {
       const [mine, theirs] = this.stream.tee()
       this.#length = this.#content?.length ?? this.#length
       this.#content = undefined
       this.#stream = mine
-      copy = Body.ofStream(theirs, undefined, this.#length)
+      copy = Body.ofStream(theirs, this.#length)
     }
     copy.limit = this.limit
     return copy
@@ -140,11 +143,11 @@ export function toBody(init: unknown): Body {
     case 'Blob':
     case 'File': {
       const blob = init as Blob
-      return Body.ofStream(blob.stream(), blob.type || undefined, blob.size)
+      return new Body(new BlobSource(blob), blob.type || undefined)
     }
     case 'FormData': {
-      const encoded = new (natives().Response)(init as FormData)
-      return Body.ofStream(encoded.body as ReadableStream, encoded.headers.get('content-type') ?? undefined)
+      const { blob, type } = encodeForm(init as FormData)
+      return new Body(new BlobSource(blob), type)
     }
     default:
       return new Body(`${init}`, TEXT_TYPE)
@@ -181,10 +184,16 @@ function consume<T>(body: Body | null, convert: (whole: string | Uint8Array) => 
   try {
     const content = body === null ? NO_BYTES : body.take()
     const whole = isSource(content) ? collect(content as ByteSource, body?.limit ?? 0) : content
-    return whole instanceof Promise ? whole.then(convert) : Promise.resolve(convert(whole))
+    return whole instanceof Promise ? excused(whole.then(convert)) : Promise.resolve(convert(whole))
   } catch (error) {
-    return Promise.reject(error)
+    return excused(Promise.reject(error))
   }
+}
+
+/** A client can make a read fail before the app has come to await it. That must not count as an unhandled rejection. */
+function excused<T>(read: Promise<T>): Promise<T> {
+  read.catch(ignore)
+  return read
 }
 
 function asText(whole: string | Uint8Array): string {

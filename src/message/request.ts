@@ -1,4 +1,5 @@
 import type { InspectOptions } from 'node:util'
+import { BlobSource } from './blob.js'
 import { Body, defaultType, isStreamed, TAKE, toBody } from './body.js'
 import { addBodyMethods } from './body-methods.js'
 import { CONNECTION_FIELDS } from './fetched.js'
@@ -89,12 +90,7 @@ export class LightRequest {
         ...pick(settings, ['referrer', 'referrerPolicy']),
         method: request.#method,
         headers: [...headers],
-        // As bytes, because a string would bring back a content type that the app has deleted.
-        body: isSource(content)
-          ? streamOfSource(content)
-          : typeof content === 'string'
-            ? Buffer.from(content)
-            : content,
+        body: nativeBody(content),
         duplex: 'half',
         signal: request.#signalOwner?.signal,
       }
@@ -207,4 +203,11 @@ standIn(LightRequest, 'Request')
 function checkSignal(signal: AbortSignal): AbortSignal {
   if (typeof signal.aborted === 'boolean' && typeof signal.addEventListener === 'function') return signal
   throw new TypeError('The signal of a Request must be an AbortSignal')
+}
+
+function nativeBody(content: Content): Uint8Array | Blob | ReadableStream | null {
+  if (content instanceof BlobSource) return content.blob
+  if (isSource(content)) return streamOfSource(content)
+  // A string would bring back a content type that the app has deleted.
+  return typeof content === 'string' ? Buffer.from(content) : content
 }

@@ -15,7 +15,7 @@ export function nativeRequestMaker(limit: number): typeof servedRequest {
   Object.defineProperty(ServedRequest, 'name', { value: 'Request' })
   addBodyMethods(ServedRequest.prototype, (request) => {
     if (request.body === null) return null
-    const body = Body.ofStream(request.body, undefined, Number(request.headers.get('content-length') ?? -1))
+    const body = Body.ofStream(request.body, Number(request.headers.get('content-length') ?? -1))
     body.limit = limit
     return body
   })
