@@ -1,0 +1,255 @@
+import type { Server, ServerResponse } from 'node:http'
+import { type AddressInfo, isIPv6 } from 'node:net'
+import { Duplex, type DuplexOptions, type Readable } from 'node:stream'
+import type { Exchange, ExchangeListener, WorkerContext } from '../app.js'
+import type { WriteCallback } from './internals.js'
+import { RawResponse } from './raw-response.js'
+
+interface Piece {
+  chunk: string | Buffer
+  encoding: BufferEncoding
+}
+
+const OPTIONS: DuplexOptions = { decodeStrings: false }
+
+function ignore(): void {}
+
+/** The exchange takes strings as UTF-8. */
+export function encoded(piece: string | Uint8Array, encoding: BufferEncoding | null | undefined): string | Uint8Array {
+  const plain = typeof piece !== 'string' || !encoding || encoding === 'utf8' || piece === ''
+  return plain ? piece : Buffer.from(piece, encoding)
+}
+
+/**
+ * What the app knows as `request.socket`. It stands for one call, not for the connection, whose next call may go to
+ * another worker. Once the exchange has started, what is written here is body. Before that it is taken as raw HTTP,
+ * which is how interim responses and the answer to an upgrade arrive.
+ */
+export abstract class CallSocket extends Duplex implements ExchangeListener {
+  /** As on Node's sockets: the response in progress. */
+  _httpMessage: ServerResponse | null = null
+  /** These two count body bytes only. */
+  bytesRead = 0
+  bytesWritten = 0
+  timeout: number | undefined
+  readonly server: Server
+  protected wantsInput = false
+  protected inputEnded = false
+
+  readonly #exchange: Exchange
+  readonly #context: WorkerContext
+  #raw: RawResponse | undefined
+  #timer: NodeJS.Timeout | undefined
+  #afterDrain: WriteCallback | undefined
+
+  constructor(exchange: Exchange, server: Server, context: WorkerContext) {
+    super(OPTIONS)
+    this.server = server
+    this.#exchange = exchange
+    this.#context = context
+  }
+
+  /** Private underneath, so that logging a request does not print the worker's shared memory. */
+  get exchange(): Exchange {
+    return this.#exchange
+  }
+
+  /** Set once the app has written HTTP to the socket itself. */
+  protected get raw(): RawResponse | undefined {
+    return this.#raw
+  }
+
+  get remoteAddress(): string | undefined {
+    return this.#exchange.clientAddress || undefined
+  }
+
+  get remotePort(): number | undefined {
+    return this.#exchange.peerPort || undefined
+  }
+
+  get remoteFamily(): string | undefined {
+    return familyOf(this.#exchange.clientAddress)
+  }
+
+  get localAddress(): string | undefined {
+    return this.#context.localAddress || undefined
+  }
+
+  get localPort(): number | undefined {
+    return this.#context.localPort || undefined
+  }
+
+  get localFamily(): string | undefined {
+    return familyOf(this.#context.localAddress)
+  }
+
+  /** Like Node's, true or absent. */
+  get encrypted(): true | undefined {
+    return this.#exchange.secure || undefined
+  }
+
+  get readyState(): string {
+    if (this.readable) return this.writable ? 'open' : 'readOnly'
+    return this.writable ? 'writeOnly' : 'closed'
+  }
+
+  address(): Partial<AddressInfo> {
+    return this.localAddress ? { address: this.localAddress, family: this.localFamily, port: this.localPort } : {}
+  }
+
+  // The real socket is the acceptor's, and so are its options.
+  setNoDelay(): this {
+    return this
+  }
+
+  setKeepAlive(): this {
+    return this
+  }
+
+  ref(): this {
+    return this
+  }
+
+  unref(): this {
+    return this
+  }
+
+  destroySoon(): void {
+    this.end(() => this.destroy())
+  }
+
+  resetAndDestroy(): this {
+    return this.destroy()
+  }
+
+  setTimeout(milliseconds: number, callback?: () => void): this {
+    clearTimeout(this.#timer)
+    this.timeout = milliseconds
+    this.#timer =
+      milliseconds > 0 && !this.destroyed ? setTimeout(() => this.onIdle(), milliseconds).unref() : undefined
+    if (callback && milliseconds > 0) this.once('timeout', callback)
+    else if (callback) this.off('timeout', callback)
+    return this
+  }
+
+  protected onIdle(): void {
+    this.emit('timeout')
+  }
+
+  /** Bytes have moved. */
+  protected onActivity(): void {
+    this.#timer?.refresh()
+  }
+
+  /** A raw write has been passed on. */
+  protected onRawWrite(): void {}
+
+  /** Answers as for a handler that threw. */
+  fail(error: unknown): void {
+    this.#exchange.fail(error)
+    this.destroy()
+  }
+
+  /** Runs `next` once all output is with the acceptor. One caller waits at a time. */
+  whenDrained(next: WriteCallback): void {
+    if (this.#exchange.backedUp) this.#afterDrain = next
+    else next()
+  }
+
+  onDrain(): void {
+    const next = this.#afterDrain
+    this.#afterDrain = undefined
+    this.onActivity()
+    try {
+      next?.()
+    } catch (error) {
+      this.fail(error)
+    }
+  }
+
+  abstract onReadable(): void
+  abstract onAbort(): void
+
+  /** The last of the input has been read, and is about to be announced. */
+  protected onInputEnd(): void {}
+
+  protected abstract onInputError(error: unknown): void
+
+  /** Moves input to `sink` for as long as it asks for more. What the app's listeners throw fails the call. */
+  protected pump(sink: Readable): void {
+    while (this.wantsInput && !this.inputEnded && !this.destroyed) {
+      let piece: Buffer | null | undefined
+      try {
+        piece = this.#exchange.read()
+      } catch (error) {
+        this.onInputError(error)
+        return
+      }
+      if (piece === undefined) return
+      this.onActivity()
+      this.wantsInput = false
+      if (piece === null) {
+        this.inputEnded = true
+        this.onInputEnd()
+      } else {
+        this.bytesRead += piece.length
+      }
+      try {
+        // A listener may ask for more from inside `push`, so its answer must not take that wish back.
+        if (sink.push(piece)) this.wantsInput = true
+      } catch (error) {
+        this.fail(error)
+      }
+    }
+  }
+
+  override _write(chunk: string | Buffer, encoding: BufferEncoding, callback: WriteCallback): void {
+    this._writev([{ chunk, encoding }], callback)
+  }
+
+  override _writev(pieces: Piece[], callback: WriteCallback): void {
+    try {
+      for (const { chunk, encoding } of pieces) this.#pass(encoded(chunk, encoding))
+    } catch (error) {
+      this.fail(error)
+      callback(error as Error)
+      return
+    }
+    this.onActivity()
+    this.whenDrained(callback)
+  }
+
+  #pass(piece: string | Uint8Array): void {
+    if (piece.length === 0) return
+    this.bytesWritten += Buffer.byteLength(piece)
+    if (this.#exchange.started && !this.#raw?.started) {
+      this.#exchange.write(piece)
+      return
+    }
+    this.#raw ??= new RawResponse(this.#exchange)
+    this.#raw.write(piece)
+    this.onRawWrite()
+  }
+
+  override _destroy(error: Error | null, callback: WriteCallback): void {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+    // No failure of one call may become an uncaught error, which would end the worker's other calls.
+    if (error) this.on('error', ignore)
+    callback(error)
+    // A write that waits for credit fails, and with it those queued behind it.
+    const waiting = this.#afterDrain
+    this.#afterDrain = undefined
+    waiting?.(error ?? connectionReset('write ECONNRESET'))
+  }
+}
+
+/** The error that apps know from Node for a client that went away. */
+export function connectionReset(message: string): Error {
+  return Object.assign(new Error(message), { code: 'ECONNRESET' })
+}
+
+function familyOf(address: string): string | undefined {
+  if (address === '') return undefined
+  return isIPv6(address) ? 'IPv6' : 'IPv4'
+}

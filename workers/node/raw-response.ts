@@ -1,0 +1,106 @@
+import {
+  type BodyDecoder,
+  ChunkedDecoder,
+  ContentLengthDecoder,
+  UntilCloseDecoder,
+} from '../../src/protocol/body-decoder.js'
+import { copyOf } from '../../src/protocol/copy.js'
+import { HeddleError } from '../../src/protocol/errors.js'
+import { type ResponseHead, ResponseHeadParser, responseFraming } from '../../src/protocol/response-head.js'
+import { SessionInputBuffer } from '../../src/protocol/session-input-buffer.js'
+import type { Exchange } from '../app.js'
+
+const HEAD_BUFFER_SIZE = 512
+
+/** Turns the HTTP that an app writes to its socket back into calls of the exchange, which frames it anew. */
+export class RawResponse {
+  #state: 'head' | 'body' | 'switched' | 'complete' = 'head'
+  #input: SessionInputBuffer | undefined = new SessionInputBuffer(HEAD_BUFFER_SIZE)
+  #decoder: BodyDecoder | undefined
+  readonly #parser = new ResponseHeadParser()
+  readonly #exchange: Exchange
+
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange
+  }
+
+  /** Whether a final head, or a 101, has been written. */
+  get started(): boolean {
+    return this.#state !== 'head'
+  }
+
+  get switched(): boolean {
+    return this.#state === 'switched'
+  }
+
+  get complete(): boolean {
+    return this.#state === 'complete'
+  }
+
+  /** Throws if the bytes are not a response. */
+  write(piece: string | Uint8Array): void {
+    const input = this.#input
+    if (this.switched) this.#exchange.write(piece)
+    if (!input) return
+    input.fill(typeof piece === 'string' ? Buffer.from(piece) : piece)
+    try {
+      this.#parse(input)
+    } catch (cause) {
+      const message = `The app wrote an invalid response to its socket: ${(cause as Error).message}`
+      throw new HeddleError('HEDDLE_BAD_RESPONSE', message, { cause })
+    }
+  }
+
+  /** The app will write no more. A body that is short of its framing cuts the connection. */
+  end(): void {
+    if (this.switched) this.#exchange.end()
+    else if (this.#decoder instanceof UntilCloseDecoder) this.#complete()
+    else if (!this.complete) this.#exchange.destroy()
+  }
+
+  #parse(input: SessionInputBuffer): void {
+    while (this.#state === 'head') {
+      const head = this.#parser.parse(input)
+      if (!head) return
+      this.#onHead(head)
+    }
+    if (this.switched) {
+      if (input.length > 0) this.#exchange.write(copyOf(input.bytes, input.start, input.end))
+      this.#input = undefined
+    }
+    while (this.#decoder) {
+      const count = this.#decoder.next(input)
+      if (count === 0) return
+      if (count === -1) {
+        this.#complete()
+        return
+      }
+      this.#exchange.write(copyOf(input.bytes, input.start, input.start + count))
+      this.#decoder.take(input, count)
+    }
+  }
+
+  #onHead(head: ResponseHead): void {
+    const { status, reason, fields } = head
+    if (status < 200 && status !== 101) {
+      this.#exchange.inform(status, fields)
+      return
+    }
+    const { bodyLength } = responseFraming(head, this.#exchange.method)
+    this.#exchange.start(status, reason, fields)
+    if (status === 101) {
+      this.#state = 'switched'
+      return
+    }
+    this.#state = 'body'
+    if (bodyLength >= 0) this.#decoder = new ContentLengthDecoder(bodyLength)
+    else this.#decoder = bodyLength === -1 ? new ChunkedDecoder() : new UntilCloseDecoder()
+  }
+
+  #complete(): void {
+    this.#exchange.end(this.#decoder?.trailers)
+    this.#state = 'complete'
+    this.#decoder = undefined
+    this.#input = undefined
+  }
+}
