@@ -1,0 +1,156 @@
+import type { Timing } from '../flags.js'
+import { formatCount } from '../format.js'
+import { thisMachine } from '../machine.js'
+import { type Load, measure } from '../measure.js'
+import { checkOutputs } from '../outputs.js'
+import { describeStep } from '../report/view.js'
+import { type CompareRun, type CompareStep, FORMAT_VERSION } from '../saved-run.js'
+import type { Usage } from '../servers/probe.js'
+import { runSession, type Session } from '../session.js'
+import { interleave, round, sum } from '../statistics.js'
+import { BINARY, checkAnswers } from './answers.js'
+import { type Contender, Contenders } from './contenders.js'
+import { type CompareFlags, type ComparePlan, planCompare } from './plan.js'
+import type { Call, Workload } from './workloads.js'
+
+/** Longer than any step: the clients beside a step are stopped when it ends. */
+const FOR_EVER = Number.POSITIVE_INFINITY
+
+export async function runCompare(app: string | undefined, flags: CompareFlags): Promise<void> {
+  const plan = await planCompare(app, flags)
+  await checkOutputs([flags.json, flags.html], [app])
+  const run: CompareRun = {
+    formatVersion: FORMAT_VERSION,
+    command: 'compare',
+    startedAt: new Date().toISOString(),
+    interrupted: false,
+    machine: thisMachine(),
+    settings: {
+      app: app ?? null,
+      workloads: plan.workloads.map(({ name, title, description }) => ({ name, title, description })),
+      rounds: plan.rounds,
+      ...plan.timing,
+    },
+    steps: [],
+    notes: [],
+  }
+  await runSession(run, flags, (session) => new Comparison(plan, run, session).runAll())
+}
+
+class Comparison {
+  readonly #plan: ComparePlan
+  readonly #run: CompareRun
+  readonly #session: Session
+  /** Counted in steps, each of which is run on every server. */
+  #done = 0
+  readonly #total: number
+
+  constructor(plan: ComparePlan, run: CompareRun, session: Session) {
+    this.#plan = plan
+    this.#run = run
+    this.#session = session
+    this.#total = sum(plan.workloads.map((workload) => workload.connections.length))
+  }
+
+  async runAll(): Promise<void> {
+    const { app, workloads } = this.#plan
+    const contenders = new Contenders(this.#plan, this.#session.signal, (text) => this.#note(text))
+    for (const workload of workloads) {
+      // New servers for each workload, so that none inherits another's memory.
+      try {
+        this.#show(`${workload.title}: starting servers`, 0)
+        const servers = await contenders.start(workload.proxied)
+        // A mistyped last path should not cost the minutes that the others take.
+        const toCheck = app !== undefined && workload === workloads[0] ? workloads : [workload]
+        for (const each of toCheck) await this.#check(each, servers)
+        for (const connections of workload.connections) await this.#runStep(workload, connections, servers)
+      } finally {
+        await contenders.stop()
+      }
+    }
+  }
+
+  async #check({ title, call, beside }: Workload, servers: Contender[]): Promise<void> {
+    for (const each of beside ? [call, beside] : [call]) {
+      if (await checkAnswers(servers, each, this.#plan.timing.timeout, this.#session.signal)) continue
+      this.#note(`The servers' bodies for ${title} differ. Unless they hold a time or an id, the work is not the same.`)
+    }
+  }
+
+  async #runStep(workload: Workload, connections: number, servers: Contender[]): Promise<void> {
+    const { rounds, timing } = this.#plan
+    const { signal, progress } = this.#session
+    const finished = new Map<Contender, CompareStep[]>(servers.map((server) => [server, []]))
+    try {
+      await interleave(servers, rounds, async (server) => {
+        const label = `${workload.title}, ${server.name}, ${formatCount(connections, 'connection')}`
+        this.#show(label, 1 / rounds / servers.length)
+        const step = await measureOn(server, workload, connections, timing, signal)
+        finished.get(server)?.push(step)
+        progress.finish(`${label}: ${describeStep(step)}`)
+      })
+    } finally {
+      // One real run, so that a row's figures belong together. Of an even number, the slower of the middle two.
+      for (const steps of finished.values()) {
+        const middle = steps.sort((a, b) => a.requestsPerSecond - b.requestsPerSecond)[(steps.length - 1) >> 1]
+        if (middle) this.#run.steps.push(middle)
+      }
+    }
+  }
+
+  #show(label: string, advance: number): void {
+    const { warmup, duration } = this.#plan.timing
+    const from = this.#done / this.#total
+    this.#done += advance
+    this.#session.progress.begin(label, warmup + duration, from, this.#done / this.#total)
+  }
+
+  #note(text: string): void {
+    if (!this.#run.notes.includes(text)) this.#run.notes.push(text)
+  }
+}
+
+async function measureOn(
+  server: Contender,
+  { name, call, beside }: Workload,
+  connections: number,
+  timing: Timing,
+  signal: AbortSignal,
+): Promise<CompareStep> {
+  const loadOf = ({ path, body, bodyDelay }: Call, connections: number): Load => ({
+    url: server.url + path,
+    connections,
+    ...timing,
+    ...(body && { method: 'POST', headers: BINARY, body, bodyDelay }),
+  })
+  const ended = new AbortController()
+  const others =
+    beside &&
+    measure({ ...loadOf(beside, beside.connections), duration: FOR_EVER }, { signal: ended.signal }).catch((error) => {
+      if (!ended.signal.aborted) throw error
+    })
+  try {
+    const readings: Promise<Usage>[] = []
+    const onEdge = (): void => {
+      const reading = server.usage()
+      // It is awaited only once the step is over.
+      reading.catch(() => {})
+      readings.push(reading)
+    }
+    const measurement = await measure(loadOf(call, connections), { signal, onEdge })
+    const [before, after] = await Promise.all(readings)
+    const cpuPerSecond = (1000 * (after.cpu - before.cpu)) / (after.at - before.at)
+    const { requestsPerSecond } = measurement
+    return {
+      workload: name,
+      server: server.name,
+      workers: server.workers,
+      ...measurement,
+      cpuPerRequest: requestsPerSecond > 0 ? round(cpuPerSecond / requestsPerSecond, 4) : null,
+      peakMemory: after.peakMemory,
+    }
+  } finally {
+    ended.abort()
+    await others
+  }
+}

@@ -1,0 +1,16 @@
+import { formatCount, formatNumber } from '../format.js'
+import type { CompareStep } from '../saved-run.js'
+
+/** How the servers stand at the largest step that all of them finished. Takes the steps of one workload. */
+export function describeStanding(steps: readonly CompareStep[]): string | undefined {
+  const servers = new Set(steps.map((step) => step.server)).size
+  const rows = steps.map(({ connections }) => steps.filter((step) => step.connections === connections))
+  const [first, ...others] = rows.findLast((row) => row.length === servers) ?? []
+  if (!first) return undefined
+  const beside = others.map(({ server, requestsPerSecond }) => {
+    const ratio = first.requestsPerSecond > 0 ? ` (${formatNumber(requestsPerSecond / first.requestsPerSecond)}×)` : ''
+    return `, ${server} ${formatNumber(requestsPerSecond)}${ratio}`
+  })
+  const throughput = `${formatNumber(first.requestsPerSecond)} requests a second`
+  return `At ${formatCount(first.connections, 'connection')}, ${first.server} answered ${throughput}${beside.join('')}.`
+}

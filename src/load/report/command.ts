@@ -1,0 +1,14 @@
+import { basename } from 'node:path'
+import { checkOutputs, writeOutput } from '../outputs.js'
+import { readSavedRun } from '../saved-run.js'
+import { renderPage } from './page.js'
+import { renderText } from './text.js'
+
+export async function runReport(paths: string[], { html }: { html: string }): Promise<void> {
+  const runs = await Promise.all(paths.map(readSavedRun))
+  await checkOutputs([html], paths)
+  const fileNames = paths.map((path) => basename(path))
+  const names = new Set(fileNames).size === paths.length ? fileNames : paths
+  await writeOutput(html, await renderPage(runs.map((run, i) => ({ run, name: runs.length > 1 ? names[i] : '' }))))
+  process.stdout.write(`${runs.map(renderText).join('\n')}\nSaved ${html}\n`)
+}

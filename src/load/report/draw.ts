@@ -1,0 +1,116 @@
+import type UPlot from 'uplot'
+import type { Chart } from './charts.js'
+
+interface Holder {
+  clientWidth: number
+  dataset: { chart: string }
+}
+
+declare const uPlot: typeof UPlot
+declare const document: { querySelectorAll(selector: string): Iterable<Holder> }
+declare function addEventListener(event: 'resize', listener: () => void): void
+
+/** Runs in the browser. The page holds this function's text, so it may use nothing else from this package. */
+export function drawCharts(): void {
+  const number = (value: number): string =>
+    value.toLocaleString('en-US', value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 })
+  const time = (ms: number): string => (ms >= 1000 ? `${number(ms / 1000)} s` : `${number(ms)} ms`)
+  const axis = { stroke: '#57606a', font: '12px system-ui', grid: { stroke: '#e8ebef', width: 1 }, ticks: { size: 0 } }
+
+  function markLimits(plot: UPlot, chart: Chart): void {
+    const { ctx, bbox } = plot
+    const pixel = uPlot.pxRatio
+    const labelled: [number, number][] = []
+    ctx.save()
+    ctx.font = `600 ${12 * pixel}px system-ui`
+    ctx.textAlign = 'center'
+    ctx.textBaseline = 'middle'
+    ctx.lineWidth = 1.5 * pixel
+    for (const [index, { limit, values, color }] of chart.lines.entries()) {
+      const value = limit === null ? null : values[chart.connections.indexOf(limit)]
+      if (limit === null || value === null || !plot.series[index + 1].show) continue
+      const x = plot.valToPos(limit, 'x', true)
+      const y = plot.valToPos(value, 'y', true)
+      ctx.strokeStyle = color
+      ctx.fillStyle = color
+      ctx.setLineDash([2 * pixel, 4 * pixel])
+      ctx.beginPath()
+      ctx.moveTo(x, y)
+      ctx.lineTo(x, bbox.top + bbox.height)
+      ctx.stroke()
+      ctx.setLineDash([])
+      ctx.beginPath()
+      ctx.arc(x, y, 8 * pixel, 0, 2 * Math.PI)
+      ctx.stroke()
+      // Where limits coincide, the rings speak for themselves.
+      if (labelled.some(([left, top]) => Math.abs(left - x) < 60 * pixel && Math.abs(top - y) < 30 * pixel)) continue
+      labelled.push([x, y])
+      ctx.fillText(`limit: ${number(limit)}`, x, y - 19 * pixel)
+    }
+    ctx.restore()
+  }
+
+  for (const holder of document.querySelectorAll('[data-chart]')) {
+    const chart: Chart = JSON.parse(holder.dataset.chart)
+    const { connections, lines } = chart
+    const isLatency = chart.kind === 'latency'
+    const format = isLatency ? time : number
+    const values = lines.flatMap((line) => line.values).filter((value) => value !== null)
+    const top = Math.max(...values, 0) || 1
+    const bottom = Math.max(0.001, Math.min(...values, top))
+    // Latency spans decades, so its axis is a logarithm, with ticks at 1, 2 and 5 where there is room.
+    const multiples = top / bottom > 100 ? [1] : [1, 2, 5]
+    const ticks = Array.from({ length: 12 }, (_, i) => multiples.map((each) => each * 10 ** (i - 4))).flat()
+    const low = ticks.findLast((tick) => tick < bottom) ?? bottom
+    const high = ticks.find((tick) => tick > top * 1.2) ?? top
+    const size = (): { width: number; height: number } => ({ width: holder.clientWidth, height: 300 })
+    const plot = new uPlot(
+      {
+        ...size(),
+        padding: [14, 12, 0, 0],
+        cursor: { y: false, drag: { x: false } },
+        scales: {
+          x: { time: false, distr: 3, log: 2, range: () => [connections[0] / 1.3, Math.max(...connections) * 1.3] },
+          y: isLatency ? { distr: 3, range: () => [low, high] } : { range: () => [0, top * 1.12] },
+        },
+        axes: [
+          {
+            ...axis,
+            label: 'Connections',
+            labelFont: axis.font,
+            labelSize: 20,
+            size: 28,
+            splits: () => connections,
+            filter: (_, splits) => splits,
+            values: (_, splits) => splits.map(number),
+          },
+          {
+            ...axis,
+            size: 62,
+            ...(isLatency && { splits: () => ticks.filter((tick) => tick >= low && tick <= high) }),
+            filter: (_, splits) => splits,
+            values: (_, splits) => splits.map(format),
+          },
+        ],
+        series: [
+          { label: 'Connections', class: 'across', value: (_, value) => (value === null ? '' : number(value)) },
+          ...lines.map(
+            ({ label, color, dashed }): UPlot.Series => ({
+              label,
+              stroke: color,
+              width: 2,
+              dash: dashed ? [6, 5] : undefined,
+              spanGaps: true,
+              points: { show: true, size: 7, fill: dashed ? '#fff' : color },
+              value: (_, value) => (value === null ? '' : format(value)),
+            }),
+          ),
+        ],
+        hooks: { draw: [(drawn) => markLimits(drawn, chart)] },
+      },
+      [connections, ...lines.map((line) => line.values)],
+      holder,
+    )
+    addEventListener('resize', () => plot.setSize(size()))
+  }
+}

@@ -1,0 +1,19 @@
+// The built-in workloads on Fastify, with response schemas as its docs advise.
+
+import type { Readable } from 'node:stream'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
+import { computeFor, countBytes, GREETING, HEAVY_MILLISECONDS, WAIT_MILLISECONDS } from './work.js'
+
+export function answering(name: string, type: 'string' | 'integer'): RouteShorthandOptions {
+  return { schema: { response: { 200: { type: 'object', properties: { [name]: { type } } } } } }
+}
+
+export function addRoutes(app: FastifyInstance): void {
+  app.addContentTypeParser('application/octet-stream', (_request, stream, done) => done(null, stream))
+  app.get('/json', answering('hello', 'string'), () => GREETING)
+  app.get('/cpu', answering('result', 'integer'), () => computeFor(1))
+  app.get('/heavy', answering('result', 'integer'), () => computeFor(HEAVY_MILLISECONDS))
+  app.get('/wait', answering('hello', 'string'), () => sleep(WAIT_MILLISECONDS, GREETING))
+  app.post('/upload', answering('bytes', 'integer'), (request) => countBytes(request.body as Readable))
+}
