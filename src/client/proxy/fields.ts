@@ -1,0 +1,83 @@
+// What the proxy changes in a head, in each direction.
+
+import { fieldValue, withoutFields } from '../../message/fields.js'
+import type { ResponseHead } from '../../protocol/response-head.js'
+import type { Fields } from '../call.js'
+import { connectionOptions, endToEnd, HOP_BY_HOP } from '../hop-by-hop.js'
+import type { Peer } from './downstream.js'
+
+/** Claims about the client, which only a trusted proxy may make. */
+function isClaim(name: string): boolean {
+  return name.startsWith('x-forwarded-') || name === 'forwarded' || name === 'x-real-ip'
+}
+
+/** Whether a handler has set this field since it arrived. The client then has no say over it. */
+function setByApp(fields: Fields, name: string, peer: Peer | undefined): boolean {
+  return peer !== undefined && fields !== peer.fields && fieldValue(fields, name) !== peer.field(name)
+}
+
+function join(list: string, item: string): string {
+  return list === '' ? item : item === '' ? list : `${list}, ${item}`
+}
+
+/** Only WebSocket is passed on. A tunnel for h2c would carry requests that the proxy never sees. */
+export function wantsWebSocket(fields: Fields, peer: Peer | undefined): boolean {
+  return peer?.wantsUpgrade === true && fieldValue(fields, 'upgrade')?.toLowerCase() === 'websocket'
+}
+
+/** The field lines for the upstream, but for `Host` and the framing. `host` and `secure` are what the client used. */
+export function requestLines(fields: Fields, host: string, secure: boolean, peer: Peer | undefined): string {
+  const named = connectionOptions(fields)
+  const trusted = peer?.peerTrusted === true
+  let lines = ''
+  let via = ''
+  let forwardedFor = ''
+  let forwardedHost = ''
+  let forwardedProto = ''
+  let requestId = peer?.requestId
+  for (let i = 0; i < fields.length; i += 2) {
+    const name = fields[i].toLowerCase()
+    const value = fields[i + 1]
+    if (name === 'host' || name === 'content-length' || name === 'expect' || HOP_BY_HOP.has(name)) continue
+    if ((named.includes(name) || (!trusted && isClaim(name))) && !setByApp(fields, name, peer)) continue
+    if (name === 'via') via = join(via, value)
+    else if (name === 'x-forwarded-for') forwardedFor = join(forwardedFor, value)
+    else if (name === 'x-forwarded-host') forwardedHost = join(forwardedHost, value)
+    else if (name === 'x-forwarded-proto') forwardedProto = join(forwardedProto, value)
+    else if (name !== 'x-request-id') lines += `${fields[i]}: ${value}\r\n`
+    else if (peer === undefined || setByApp(fields, name, peer)) requestId = value
+  }
+  forwardedFor = join(forwardedFor, peer?.peerAddress ?? '')
+  forwardedHost ||= host
+  lines += `Via: ${join(via, viaOf(peer?.httpMinor ?? 1))}\r\n`
+  if (forwardedFor) lines += `X-Forwarded-For: ${forwardedFor}\r\n`
+  if (forwardedHost) lines += `X-Forwarded-Host: ${forwardedHost}\r\n`
+  lines += `X-Forwarded-Proto: ${forwardedProto || (secure ? 'https' : 'http')}\r\n`
+  return requestId ? `${lines}X-Request-Id: ${requestId}\r\n` : lines
+}
+
+/** `length` is that of the body, if it has a known one. */
+export function responseFields(head: ResponseHead, length: number | undefined): Fields {
+  let fields = endToEnd(head.fields)
+  if (length !== undefined && length >= 0 && fieldValue(fields, 'content-length') !== `${length}`) {
+    // The upstream has repeated the length, or named it in Connection.
+    fields = [...withoutFields(fields, ['content-length']), 'Content-Length', `${length}`]
+  }
+  fields.push('Via', viaOf(head.httpMinor))
+  if (head.status === 101) fields.push('Connection', 'Upgrade', 'Upgrade', fieldValue(head.fields, 'upgrade') ?? '')
+  return fields
+}
+
+function viaOf(httpMinor: number): string {
+  return httpMinor === 0 ? '1.0 heddle' : '1.1 heddle'
+}
+
+const AUTHORITY = /^[a-z][a-z0-9+.-]*:\/\/(?:[^/?#]*@)?([^/?#]*)/i
+
+/** The host and the path with its query, of an absolute URL. The host never decides where a call goes. */
+export function splitUrl(url: string): { host: string; target: string } {
+  const [prefix, host] = AUTHORITY.exec(url) ?? ['', '']
+  const fragment = url.indexOf('#')
+  const target = url.slice(prefix.length, fragment === -1 ? url.length : fragment)
+  return { host, target: target.startsWith('/') ? target : `/${target}` }
+}

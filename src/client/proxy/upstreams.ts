@@ -1,0 +1,77 @@
+import { invalidOption } from '../options.js'
+import { parseUrl } from '../request-head.js'
+
+const FIRST_REST = 1_000
+const LONGEST_REST = 10_000
+
+/** One server behind the proxy, and what this thread knows of its health. */
+export class Upstream {
+  readonly origin: string
+  readonly host: string
+  /** Put before every target; empty, or a path without a final slash. */
+  readonly basePath: string
+  openCalls = 0
+  /** `performance.now()` until which it is set aside; 0 while it is healthy. */
+  restsUntil = 0
+  #rest = 0
+
+  constructor(address: string | URL) {
+    const url = parseUrl(address)
+    if (url.search || url.hash || url.username || url.password) {
+      throw invalidOption(`The upstream ${url.origin} must be given without a query, fragment or credentials`)
+    }
+    this.origin = url.origin
+    this.host = url.host
+    this.basePath = url.pathname.replace(/\/+$/, '')
+  }
+
+  answered(): void {
+    this.restsUntil = 0
+    this.#rest = 0
+  }
+
+  failed(): void {
+    const now = performance.now()
+    // Many calls that fail together are one failure.
+    if (now >= this.restsUntil) this.#rest = Math.min(this.#rest * 2 || FIRST_REST, LONGEST_REST)
+    this.restsUntil = now + this.#rest
+  }
+
+  /** Whether it may take a call. After a failure it gets one call at a time, until it has answered. */
+  get usable(): boolean {
+    return this.restsUntil === 0 || (this.openCalls === 0 && performance.now() >= this.restsUntil)
+  }
+}
+
+/** Chooses by least open calls, in turn among equals. */
+export class Upstreams {
+  readonly hasBasePath: boolean
+  readonly #all: Upstream[]
+  #next = 0
+
+  constructor(addresses: readonly (string | URL)[]) {
+    if (addresses.length === 0) throw invalidOption('A proxy needs at least one upstream URL')
+    this.#all = addresses.map((address) => new Upstream(address))
+    this.hasBasePath = this.#all.some((upstream) => upstream.basePath !== '')
+  }
+
+  /** One that is set aside is chosen only when there is no other. Undefined once all have been tried. */
+  pick(tried?: readonly Upstream[]): Upstream | undefined {
+    const all = this.#all
+    const first = this.#next
+    let best: Upstream | undefined
+    let bestUsable = false
+    for (let i = 0; i < all.length; i++) {
+      const index = (first + i) % all.length
+      const upstream = all[index]
+      if (tried?.includes(upstream)) continue
+      const usable = upstream.usable
+      if (best === undefined || (usable === bestUsable ? upstream.openCalls < best.openCalls : usable)) {
+        best = upstream
+        bestUsable = usable
+        this.#next = index + 1
+      }
+    }
+    return best
+  }
+}

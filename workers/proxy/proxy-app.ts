@@ -1,0 +1,37 @@
+import { resolveOptions } from '../../src/client/options.js'
+import { SocketTransport } from '../../src/client/pool.js'
+import type { Route } from '../../src/client/proxy/forward.js'
+import { Relay } from '../../src/client/proxy/relay.js'
+import { Upstreams } from '../../src/client/proxy/upstreams.js'
+import { type SyncCall, SyncTransport } from '../../src/client/sync/sync-call.js'
+import type { Mode } from '../../src/config/settings.js'
+import type { App, Exchange, WorkerContext } from '../app.js'
+
+/** The app of `heddle proxy`. Both modes run the same relay; they differ in where its sockets are and who waits. */
+export function proxyApp(upstreams: string[], mode: Mode, context: WorkerContext): App {
+  // The wait for the upstream's head is the handler's time, which the acceptor limits.
+  const settings = resolveOptions({ headTimeout: 0, bodyTimeout: (context as { bodyTimeout?: number }).bodyTimeout })
+  const route: Route = {
+    upstreams: new Upstreams(upstreams),
+    transport: mode === 'blocking' ? new SyncTransport(settings) : new SocketTransport(settings),
+    timeouts: settings,
+    preserveHost: false,
+  }
+  if (mode === 'blocking') return { shape: 'servlet', handle: (exchange) => relayBlocking(route, exchange) }
+  return { shape: 'fetch', handle: (exchange) => new Relay(exchange).start(route) }
+}
+
+/** Holds the thread until the call is over, as a servlet on `callSync` does. */
+function relayBlocking(route: Route, exchange: Exchange): void {
+  const relay = new Relay(exchange)
+  relay.start(route)
+  for (;;) {
+    const call = relay.forward.call as SyncCall
+    if (call.closed && relay.answered) return
+    if (call.closed || (exchange.backedUp && !call.uploading)) exchange.block()
+    else {
+      call.wait(exchange.backedUp)
+      exchange.poll()
+    }
+  }
+}
