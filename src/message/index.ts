@@ -1,5 +1,6 @@
 // What the client and the public API use of the message types.
 
+export { BlockingBody, type BlockingSource } from './blocking-body.js'
 export { type BodyInit, takeContent, toContent } from './body.js'
 export type { Fields } from './fields.js'
 export type { FetchContext, FetchHandler, Servlet, ServletBody, ServletRequest, ServletResponse } from './handlers.js'

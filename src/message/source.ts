@@ -11,6 +11,8 @@ export interface ByteSource {
   cancel(reason?: unknown): void
   /** The number of bytes in all, or -1 if unknown. */
   readonly length: number
+  /** Told of the web stream that has been put in front of it. */
+  onStream?(stream: ReadableStream): void
 }
 
 /** A body in the cheapest form that there is for it. */
@@ -79,7 +81,7 @@ export class IterableSource implements ByteSource {
 /** A web stream that reads from `source` only when it is read itself. */
 export function streamOfSource(source: ByteSource): ReadableStream<Uint8Array> {
   let cancelled = false
-  return new ReadableStream<Uint8Array>(
+  const stream = new ReadableStream<Uint8Array>(
     {
       pull(controller): Promise<void> | void {
         const deliver = (piece: Piece): void => {
@@ -97,6 +99,8 @@ export function streamOfSource(source: ByteSource): ReadableStream<Uint8Array> {
     },
     { highWaterMark: 0 },
   )
+  source.onStream?.(stream)
+  return stream
 }
 
 /** A byte stream of a body that is all there. */

@@ -18,8 +18,10 @@ export function fetchApp(handler: Handler, worker: WorkerContext): App {
   return {
     shape: 'fetch',
     handle(exchange: Exchange): void {
+      const url = requestUrl(exchange, worker)
+      if (url === undefined) return
       const call = new FetchCall(exchange)
-      const request = makeRequest(call, requestUrl(exchange, worker), call.source, worker.maxBufferedBody)
+      const request = makeRequest(call, url, call.source, worker.maxBufferedBody)
       const context = new Context(call, facts)
       const result = handler.fetch(request, context, context)
       if (isThenable(result)) answerLater(call, result)

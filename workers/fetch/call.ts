@@ -1,9 +1,8 @@
 import { inspect } from 'node:util'
-import { indexOfField } from '../../src/message/fields.js'
 import type { Arrival } from '../../src/message/request.js'
 import { type ResponseParts, takeResponse } from '../../src/message/response.js'
 import type { ServedCall } from '../../src/message/served-call.js'
-import { type ByteSource, ignore, isSource, type Piece } from '../../src/message/source.js'
+import { type ByteSource, isSource } from '../../src/message/source.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import type { Exchange, ExchangeListener } from '../app.js'
 import { RequestSource } from './request-source.js'
@@ -55,8 +54,12 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
       const parts = takeResponse(result)
       if (parts === undefined || parts.status === 0) throw notAResponse(result)
       const { content } = parts
-      if (isSource(content)) this.#stream(parts, content)
-      else this.exchange.respond(parts.status, parts.reason, parts.fields, content)
+      if (isSource(content)) {
+        this.#stream(parts, content)
+      } else {
+        this.source?.outlastResponse()
+        this.exchange.respond(parts.status, parts.reason, parts.fields, content)
+      }
     } catch (error) {
       this.fail(error)
     }
@@ -66,27 +69,10 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
     this.exchange.fail(error)
   }
 
-  #stream({ status, reason, fields }: ResponseParts, source: ByteSource): void {
-    const { exchange } = this
-    const addLength = source.length >= 0 && indexOfField(fields, 'content-length') === -1
-    try {
-      if (exchange.cancelled) throw exchange.abortReason
-      // Before the head: if the body is the request's, this read sends `100 Continue`, which has to come first.
-      const first: Piece | Promise<Piece> = exchange.method === 'HEAD' ? null : source.read()
-      if (first instanceof Promise) first.catch(ignore)
-      exchange.start(status, reason, addLength ? [...fields, 'content-length', `${source.length}`] : fields)
-      if (exchange.wantsBody) {
-        this.#listen()
-        this.#pump = new ResponsePump(exchange, source)
-        this.#pump.run(first)
-      } else {
-        source.cancel()
-        exchange.end()
-      }
-    } catch (error) {
-      source.cancel(error)
-      throw error
-    }
+  #stream(parts: ResponseParts, source: ByteSource): void {
+    this.#listen()
+    this.#pump = new ResponsePump(this.exchange, source, this.source)
+    this.#pump.start(parts)
   }
 
   /** Most calls have no events to hear, and go without a listener. */
@@ -101,7 +87,6 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
       onAbort: (reason) => {
         if (this.exchange.cancelled) this.#pump?.cancel(reason)
         for (const listener of this.#abortListeners ?? []) listener(reason)
-        this.source?.wake()
       },
     }
   }

@@ -3,6 +3,8 @@ import type { CallContext } from '../../src/message/handlers.js'
 import { describe, INSPECT, pick } from '../../src/message/inspect.js'
 import { SERVED_CALL, type ServedCall } from '../../src/message/served-call.js'
 import type { Exchange, WorkerContext } from '../app.js'
+import type { FetchCall } from './call.js'
+import type { RequestSource } from './request-source.js'
 
 /** What all calls of a worker have in common. `waitUntil` needs no `this`, so that an app can destructure it. */
 export type WorkerFacts = Pick<CallContext, 'workerId' | 'waitUntil'>
@@ -15,11 +17,11 @@ export function workerFacts(worker: WorkerContext): WorkerFacts {
 export class Context implements CallContext {
   readonly workerId: number
   readonly waitUntil: CallContext['waitUntil']
-  readonly #call: ServedCall<Exchange>
+  readonly #call: FetchCall
 
-  constructor(call: ServedCall<Exchange>, facts: WorkerFacts) {
+  constructor(call: FetchCall, facts: WorkerFacts) {
     this.workerId = facts.workerId
-    this.waitUntil = facts.waitUntil
+    this.waitUntil = call.source === null ? facts.waitUntil : counting(facts, call.source)
     this.#call = call
   }
 
@@ -41,5 +43,12 @@ export class Context implements CallContext {
 
   [INSPECT](depth: number | null, options: InspectOptions): string {
     return describe('Context', this.toJSON(), depth, options)
+  }
+}
+
+function counting(facts: WorkerFacts, source: RequestSource): CallContext['waitUntil'] {
+  return (work) => {
+    source.backgroundWork++
+    facts.waitUntil(Promise.resolve(work).finally(() => source.backgroundWork--))
   }
 }

@@ -1,12 +1,23 @@
+import { setImmediate, setTimeout } from 'node:timers'
 import type { ByteSource, Piece } from '../../src/message/source.js'
 import type { Exchange } from '../app.js'
 
-/** The request body of one call. Nothing is read, and no `100 Continue` sent, before the app reads. */
+/** After the response, an app that has not asked for more of the body for this long is taken to be done with it. */
+const IDLE_MS = 1000
+
+/**
+ * The request body of one call. Nothing is read, and no `100 Continue` sent, before the app reads. A body that the app
+ * is reading goes on arriving after the response.
+ */
 export class RequestSource implements ByteSource {
   readonly length: number
+  /** How many promises the handler has given to `waitUntil` that are still open. One of them may be a slow reader. */
+  backgroundWork = 0
   readonly #exchange: Exchange
-  #waiting: { resolve(piece: Piece): void; reject(error: unknown): void } | undefined
   #state: 'unread' | 'reading' | 'done' = 'unread'
+  #waiting: { resolve(piece: Piece): void; reject(error: unknown): void } | undefined
+  #stream: ReadableStream | undefined
+  #steps = 0
 
   constructor(exchange: Exchange) {
     this.#exchange = exchange
@@ -26,6 +37,10 @@ export class RequestSource implements ByteSource {
     this.wake()
   }
 
+  onStream(stream: ReadableStream): void {
+    this.#stream = stream
+  }
+
   /** Settles the pending read, if there is one and the exchange has news for it. */
   wake(): void {
     const waiting = this.#waiting
@@ -40,16 +55,29 @@ export class RequestSource implements ByteSource {
     }
   }
 
+  /** To be called just before the response ends. */
+  outlastResponse(): void {
+    // A web stream passes its first read on only some microtasks after it got its reader.
+    if (this.#state === 'reading' || (this.#state === 'unread' && this.#stream?.locked)) {
+      this.#exchange.keepBody = true
+      setImmediate(() => this.#dropIfIdle(-1))
+    }
+  }
+
+  /** Nothing tells us that an app has walked away from a reader, and the connection cannot go on until we know. */
+  #dropIfIdle(stepsBefore: number): void {
+    const steps = this.#steps
+    const busy = steps !== stepsBefore || this.#waiting !== undefined || this.backgroundWork > 0
+    if (this.#state === 'reading' && busy) setTimeout(() => this.#dropIfIdle(steps), IDLE_MS)
+    else this.#exchange.keepBody = false
+  }
+
   #next(): Piece | undefined {
     if (this.#state === 'done') return null
-    const exchange = this.#exchange
-    if (this.#state === 'unread') {
-      this.#state = 'reading'
-      exchange.keepBody = true
-    }
-    const piece = exchange.read()
+    this.#state = 'reading'
+    this.#steps++
+    const piece = this.#exchange.read()
     if (piece === null) this.#finish()
-    else if (piece === undefined && exchange.cancelled) throw exchange.abortReason
     return piece
   }
 

@@ -1,6 +1,6 @@
 // The absolute URL of a call, exactly as `new URL` would write it. Usual requests need no URL parser.
 
-import { HeddleError } from '../../src/protocol/errors.js'
+import { contentTypeOnly } from '../../src/message/fields.js'
 import type { Exchange, WorkerContext } from '../app.js'
 
 /** Only characters that the URL parser leaves alone, and no segment that starts with a dot in either spelling. */
@@ -13,20 +13,24 @@ const CACHE_SIZE = 256
 const httpOrigins = new Map<string, string>()
 const httpsOrigins = new Map<string, string>()
 
-/** Throws `HEDDLE_BAD_MESSAGE` if the request names no valid host. */
-export function requestUrl(exchange: Exchange, worker: WorkerContext): string {
+/** If no URL can have the request's host, this answers 400 and gives undefined. */
+export function requestUrl(exchange: Exchange, worker: WorkerContext): string | undefined {
   let path = exchange.target
   let host = exchange.peerTrusted ? forwardedHost(exchange) : undefined
   if (path === '*') {
     path = '/*'
   } else if (path[0] !== '/') {
     // The authority of an absolute target wins over Host. Its scheme does not: only the connection can vouch for that.
-    const match = ABSOLUTE_TARGET.exec(path)
-    if (match === null) throw new HeddleError('HEDDLE_BAD_MESSAGE', 'The request target is not a path or an HTTP URL')
-    host ??= match[1]
-    path = match[2]
+    const [, authority = '', rest = ''] = ABSOLUTE_TARGET.exec(path) ?? []
+    host ??= authority
+    path = rest
   }
-  const url = originOf(host ?? (exchange.field('host') || localHost(worker)), exchange.secure) + path
+  const origin = originOf(host ?? (exchange.field('host') || localHost(worker)), exchange.secure)
+  if (origin === undefined) {
+    exchange.respond(400, '', contentTypeOnly('text/plain; charset=utf-8'), 'The host of the request is not valid\n')
+    return undefined
+  }
+  const url = origin + path
   return PLAIN_TARGET.test(path) ? url : new URL(url).href
 }
 
@@ -42,14 +46,12 @@ function localHost({ localAddress, localPort }: WorkerContext): string {
   return localAddress.includes(':') ? `[${localAddress}]:${localPort}` : `${localAddress}:${localPort}`
 }
 
-function originOf(host: string, secure: boolean): string {
+function originOf(host: string, secure: boolean): string | undefined {
   const cache = secure ? httpsOrigins : httpOrigins
   let origin = cache.get(host)
   if (origin === undefined) {
     const url = `${secure ? 'https' : 'http'}://${host}`
-    if (!AUTHORITY.test(host) || !URL.canParse(url)) {
-      throw new HeddleError('HEDDLE_BAD_MESSAGE', 'The host of the request is not a valid host name and port')
-    }
+    if (!AUTHORITY.test(host) || !URL.canParse(url)) return undefined
     origin = new URL(url).origin
     if (cache.size === CACHE_SIZE) cache.clear()
     cache.set(host, origin)

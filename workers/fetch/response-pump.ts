@@ -1,27 +1,45 @@
-import type { ByteSource, Piece } from '../../src/message/source.js'
+import { performance } from 'node:perf_hooks'
+import { setImmediate } from 'node:timers'
+import { fieldsAfterFetch } from '../../src/message/fetched.js'
+import { type Fields, fieldValue, indexOfField } from '../../src/message/fields.js'
+import type { ResponseParts } from '../../src/message/response.js'
+import { type ByteSource, ignore, type Piece } from '../../src/message/source.js'
+import { HeddleError } from '../../src/protocol/errors.js'
 import type { Exchange } from '../app.js'
+import type { RequestSource } from './request-source.js'
+import { mayBeEncoded } from './sniff.js'
 
-/** A source that is always ready gives the event loop a turn after this many pieces or milliseconds. */
-const PIECES_PER_TURN = 256
-const MS_PER_TURN = 4
+/** A source that is always ready gives the event loop a turn after this many milliseconds. */
+const TURN_LENGTH = 2
 
-/** Moves a streamed body into a started response, no faster than the client takes it. */
+type Read = Piece | Promise<Piece>
+
+/** Sends a response with a streamed body, reading it no faster than the client takes it. Never throws. */
 export class ResponsePump {
   readonly #exchange: Exchange
   readonly #source: ByteSource
+  readonly #requestBody: RequestSource | null
   #state: 'running' | 'backed up' | 'done' = 'running'
-  #pieces = 0
-  #turnEnds = performance.now() + MS_PER_TURN
+  #turnEnds = performance.now() + TURN_LENGTH
 
-  constructor(exchange: Exchange, source: ByteSource) {
+  constructor(exchange: Exchange, source: ByteSource, requestBody: RequestSource | null) {
     this.#exchange = exchange
     this.#source = source
+    this.#requestBody = requestBody
   }
 
-  /** Goes on from a read that has been started. */
-  run(next: Piece | Promise<Piece>): void {
-    if (next instanceof Promise) next.then(this.#deliver, this.#fail)
-    else this.#deliver(next)
+  start(parts: ResponseParts): void {
+    const exchange = this.#exchange
+    try {
+      if (exchange.cancelled) throw exchange.abortReason
+      // Before the head: if the body is the request's, this read sends `100 Continue`, which has to come first.
+      const first = exchange.method === 'HEAD' ? null : this.#source.read()
+      const coding = parts.opaque ? fieldValue(parts.fields, 'content-encoding') : null
+      if (coding === null || first === null) this.#begin(parts, parts.fields, first)
+      else this.#beginAfterSniffing(parts, coding, first).catch(this.#fail)
+    } catch (error) {
+      this.#fail(error)
+    }
   }
 
   onDrain(): void {
@@ -34,14 +52,41 @@ export class ResponsePump {
     if (this.#state === 'done') return
     this.#state = 'done'
     this.#source.cancel(reason)
+    // In blocking mode a cancelled call keeps its worker until it has an answer.
+    if (this.#exchange.cancelled) this.#exchange.destroy()
+  }
+
+  async #beginAfterSniffing(parts: ResponseParts, coding: string, first: Read): Promise<void> {
+    const piece = await first
+    if (this.#state === 'done') return
+    const encoded = piece !== null && mayBeEncoded(coding, piece)
+    this.#begin(parts, encoded ? parts.fields : fieldsAfterFetch(parts.fields), piece)
+  }
+
+  #begin({ status, reason }: ResponseParts, fields: Fields, first: Read): void {
+    const { length } = this.#source
+    const addLength = length >= 0 && indexOfField(fields, 'content-length') === -1
+    // If the head is refused or has no body, nobody else looks at this read.
+    if (first instanceof Promise) first.catch(ignore)
+    this.#exchange.start(status, reason, addLength ? [...fields, 'content-length', `${length}`] : fields)
+    if (this.#exchange.wantsBody) {
+      this.#follow(first)
+    } else {
+      this.cancel(new HeddleError('HEDDLE_BODY_UNWANTED', 'This response has no body (HEAD, 204 or 304)'))
+      this.#end()
+    }
+  }
+
+  #follow(read: Read): void {
+    if (read instanceof Promise) read.then(this.#deliver, this.#fail)
+    else this.#deliver(read)
   }
 
   readonly #resume = (): void => {
     if (this.#state === 'done') return
-    this.#pieces = 0
-    this.#turnEnds = performance.now() + MS_PER_TURN
+    this.#turnEnds = performance.now() + TURN_LENGTH
     try {
-      this.run(this.#source.read())
+      this.#follow(this.#source.read())
     } catch (error) {
       this.#fail(error)
     }
@@ -53,7 +98,7 @@ export class ResponsePump {
       while (this.#write(piece)) {
         const next = this.#source.read()
         if (next instanceof Promise) {
-          next.then(this.#deliver, this.#fail)
+          this.#follow(next)
           return
         }
         piece = next
@@ -63,23 +108,26 @@ export class ResponsePump {
     }
   }
 
-  /** Whether to read on at once. */
+  /** Says whether to read on at once. */
   #write(piece: Piece): boolean {
     if (this.#state === 'done') return false
     if (piece === null) {
-      this.#state = 'done'
-      this.#exchange.end()
+      this.#end()
       return false
     }
     const accepted = piece.length === 0 || this.#exchange.write(piece)
+    // A piece too many for the declared length cancels the call.
     if (this.#state !== 'running') return false
-    if (!accepted) {
-      this.#state = 'backed up'
-      return false
-    }
-    if (++this.#pieces < PIECES_PER_TURN && performance.now() < this.#turnEnds) return true
-    setImmediate(this.#resume)
+    if (!accepted) this.#state = 'backed up'
+    else if (performance.now() < this.#turnEnds) return true
+    else setImmediate(this.#resume)
     return false
+  }
+
+  #end(): void {
+    this.#state = 'done'
+    this.#requestBody?.outlastResponse()
+    this.#exchange.end()
   }
 
   readonly #fail = (error: unknown): void => {

@@ -2,6 +2,7 @@ import type { Servlet } from '../../src/message/handlers.js'
 import type { App, Exchange, WorkerContext } from '../app.js'
 import { isThenable } from '../fetch/adapter.js'
 import { workerFacts } from '../fetch/context.js'
+import { requestUrl } from '../fetch/request-url.js'
 import { BlockingRequest } from './request.js'
 import { BlockingResponse } from './response.js'
 
@@ -11,9 +12,11 @@ export function servletApp(servlet: Servlet, worker: WorkerContext): App {
   return {
     shape: 'servlet',
     handle(exchange: Exchange): void {
+      const url = requestUrl(exchange, worker)
+      if (url === undefined) return
       const response = new BlockingResponse(exchange)
       try {
-        const result = servlet.service(new BlockingRequest(exchange, worker, facts), response)
+        const result = servlet.service(new BlockingRequest(exchange, url, worker, facts), response)
         if (isThenable(result)) endLater(response, result)
         else BlockingResponse.end(response)
       } catch (error) {

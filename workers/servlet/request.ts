@@ -1,4 +1,5 @@
 import type { InspectOptions } from 'node:util'
+import { BlockingBody, type BlockingSource } from '../../src/message/blocking-body.js'
 import { NO_FIELDS } from '../../src/message/fields.js'
 import type { CallContext, ServletBody, ServletRequest } from '../../src/message/handlers.js'
 import { headersFrom } from '../../src/message/headers.js'
@@ -6,8 +7,6 @@ import { describe, INSPECT, pick } from '../../src/message/inspect.js'
 import { ignore } from '../../src/message/source.js'
 import type { Exchange, WorkerContext } from '../app.js'
 import type { WorkerFacts } from '../fetch/context.js'
-import { requestUrl } from '../fetch/request-url.js'
-import { BlockingBody } from './body.js'
 
 export class BlockingRequest implements ServletRequest {
   readonly method: string
@@ -20,9 +19,9 @@ export class BlockingRequest implements ServletRequest {
   #body: ServletBody | undefined
   #signal: AbortSignal | undefined
 
-  constructor(exchange: Exchange, worker: WorkerContext, facts: WorkerFacts) {
+  constructor(exchange: Exchange, url: string, worker: WorkerContext, facts: WorkerFacts) {
     this.method = exchange.method
-    this.url = requestUrl(exchange, worker)
+    this.url = url
     this.workerId = facts.workerId
     this.waitUntil = facts.waitUntil
     this.#exchange = exchange
@@ -35,7 +34,7 @@ export class BlockingRequest implements ServletRequest {
   }
 
   get body(): ServletBody {
-    this.#body ??= new BlockingBody(this.#exchange, this.#bodyLimit)
+    this.#body ??= new BlockingBody(blockingSource(this.#exchange), this.#bodyLimit)
     return this.#body
   }
 
@@ -55,6 +54,23 @@ export class BlockingRequest implements ServletRequest {
   [INSPECT](depth: number | null, options: InspectOptions): string {
     const shown = pick<BlockingRequest>(this, ['method', 'url', 'headers', 'clientAddress', 'workerId', 'requestId'])
     return describe('ServletRequest', shown, depth, options)
+  }
+}
+
+function blockingSource(exchange: Exchange): BlockingSource {
+  return {
+    length: exchange.bodyLength,
+    read() {
+      for (;;) {
+        const piece = exchange.read()
+        if (piece !== undefined) return piece
+        exchange.block()
+      }
+    },
+    available() {
+      exchange.poll()
+      return exchange.readable
+    },
   }
 }
 

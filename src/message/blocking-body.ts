@@ -1,0 +1,136 @@
+// A body whose reads block the thread: a servlet's request, or the response to `callSync`.
+
+import { copyBytes } from '../protocol/copy.js'
+import { HeddleError } from '../protocol/errors.js'
+import { type BodyInputStream, ContentLengthInputStream, IdentityInputStream } from '../protocol/input-streams.js'
+import { asBuffer } from '../protocol/scan.js'
+import { SessionInputBuffer } from '../protocol/session-input-buffer.js'
+import type { ServletBody } from './handlers.js'
+import { checkBuffered, decodeText, type Piece } from './source.js'
+
+/** A decoded body, piece by piece. */
+export interface BlockingSource {
+  /** Waits for the next piece; null at the end. */
+  read(): Piece
+  /** Bytes that `read` can give without waiting. */
+  available(): number
+  /** Drops the rest. Without it, closing the body reads the rest. */
+  close?(): void
+  /** The number of bytes in all; -1 or absent if unknown. */
+  readonly length?: number
+}
+
+const BUFFER_SIZE = 8192
+const CHUNK_SIZE = 65536
+const NO_BYTES = new Uint8Array(0)
+
+export class BlockingBody implements ServletBody {
+  readonly #source: BlockingSource
+  readonly #length: number
+  readonly #limit: number
+  readonly #input: SessionInputBuffer
+  readonly #stream: BodyInputStream
+  /** The source's latest piece, of which the input buffer has had the first `#position` bytes. */
+  #piece: Piece = NO_BYTES
+  #position = 0
+  #closed = false
+
+  /** `limit` bounds a line and a read of the whole body; 0 for none. */
+  constructor(source: BlockingSource, limit: number) {
+    const length = source.length ?? -1
+    this.#source = source
+    this.#length = length
+    this.#limit = limit
+    this.#input = new SessionInputBuffer({
+      bufferSize: length < 0 ? BUFFER_SIZE : Math.min(length, BUFFER_SIZE),
+      maxLineLength: limit,
+    })
+    this.#input.bind({
+      read: (target, offset, wanted) => this.#transfer(target, offset, wanted),
+      available: () => (this.#piece?.length ?? 0) - this.#position + source.available(),
+    })
+    this.#stream = length < 0 ? new IdentityInputStream(this.#input) : new ContentLengthInputStream(this.#input, length)
+  }
+
+  /** Bytes not yet read, or -1 if unknown. */
+  get remaining(): number {
+    return this.#length < 0 ? -1 : this.#length - this.#input.metrics.bytesTransferred + this.#input.length
+  }
+
+  read(target?: Uint8Array, offset?: number, length?: number): number {
+    return target === undefined ? this.#open().read() : this.#open().read(target, offset, length)
+  }
+
+  readLine(): string | null {
+    try {
+      const line = this.#open().readLine()
+      // Decoded here and not by the buffer, so that bad bytes become U+FFFD as they do in `text`.
+      return line === null ? null : Buffer.from(line, 'latin1').toString()
+    } catch (error) {
+      if (error instanceof HeddleError && error.code === 'HEDDLE_LINE_TOO_LONG') {
+        throw new HeddleError('HEDDLE_BODY_TOO_LARGE', `${error.message}. Raise --max-buffered-body, or use read`)
+      }
+      throw error
+    }
+  }
+
+  skip(count: number): number {
+    return this.#open().skip(count)
+  }
+
+  available(): number {
+    return this.#closed ? 0 : this.#stream.available()
+  }
+
+  close(): void {
+    if (this.#closed) return
+    this.#closed = true
+    if (this.#source.close === undefined) this.#stream.close()
+    else this.#source.close()
+  }
+
+  bytes(): Uint8Array {
+    return new Uint8Array(this.#rest())
+  }
+
+  text(): string {
+    return decodeText(this.#rest())
+  }
+
+  json(): unknown {
+    return JSON.parse(this.text())
+  }
+
+  #open(): BodyInputStream {
+    if (this.#closed) throw new HeddleError('HEDDLE_STREAM_CLOSED', 'The body is closed')
+    return this.#stream
+  }
+
+  /** Memory follows the bytes that arrive, not the length that the peer has announced. */
+  #rest(): Buffer {
+    const { remaining } = this
+    checkBuffered(remaining, this.#limit)
+    const chunkSize = remaining < 0 ? CHUNK_SIZE : Math.min(remaining + 1, CHUNK_SIZE)
+    const chunks = [Buffer.allocUnsafe(chunkSize)]
+    let size = 0
+    for (;;) {
+      const count = this.read(chunks[chunks.length - 1], size % chunkSize)
+      if (count === -1) return chunks.length === 1 ? chunks[0].subarray(0, size) : Buffer.concat(chunks, size)
+      size += count
+      checkBuffered(size, this.#limit)
+      if (size % chunkSize === 0) chunks.push(Buffer.allocUnsafe(chunkSize))
+    }
+  }
+
+  #transfer(target: Uint8Array, offset: number, wanted: number): number {
+    while (this.#piece?.length === this.#position) {
+      this.#piece = this.#source.read()
+      this.#position = 0
+    }
+    if (this.#piece === null) return -1
+    const count = Math.min(wanted, this.#piece.length - this.#position)
+    copyBytes(this.#piece, this.#position, this.#position + count, asBuffer(target), offset)
+    this.#position += count
+    return count
+  }
+}
