@@ -65,7 +65,9 @@ async function evaluate(path: string, encoding: Encoding, text: string): Promise
   try {
     return await (encoding === 'utf-8' ? importDefault(path) : importUtf8Copy(path, text))
   } catch (cause) {
-    throw usageError(`The config file ${path} failed to load: ${cause}`, { cause })
+    const needsEsm = /Unexpected token 'export'|outside a module/.test(String(cause))
+    const remedy = needsEsm ? '. Name it .mjs, or set "type": "module" in package.json.' : ''
+    throw usageError(`The config file ${path} failed to load: ${cause}${remedy}`, { cause })
   }
 }
 

@@ -18,7 +18,10 @@ export function nearest(name: string, known: readonly string[]): string | undefi
   const fold = (text: string): string => text.toLowerCase().replace(/[-_\s]/g, '')
   const typed = fold(name)
   const folded = known.map(fold)
+  const letters = (text: string): string => [...text].sort().join('')
+  const shuffled = folded.findIndex((each) => letters(each) === letters(typed))
+  if (shuffled !== -1) return known[shuffled]
   const best = closest(typed, folded)
-  if (distance(typed, best) <= Math.max(2, typed.length / 3)) return known[folded.indexOf(best)]
+  if (distance(typed, best) <= Math.ceil(typed.length / 4)) return known[folded.indexOf(best)]
   return known.find((_, i) => folded[i].includes(typed))
 }

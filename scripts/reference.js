@@ -1,0 +1,35 @@
+// Writes the table of options into docs/configuration.md. Run it with `npm run docs`.
+
+import { readFileSync, writeFileSync } from 'node:fs'
+import { defaultOf, FLAG_LIST, flagOf, variableOf } from '../dist/src/config/options.js'
+
+export const PAGE = new URL('../docs/configuration.md', import.meta.url)
+
+const GENERATED = /(?<=<!-- Generated from src\/config\/options\.ts by npm run docs\. -->\n)[\s\S]*(?=<!-- End\. -->)/
+
+function row([name, option]) {
+  const { placeholder } = option.kind
+  const cells = [
+    `\`${flagOf(name)}${placeholder ? ` <${placeholder}>` : ''}\`<br>\`${variableOf(name)}\``,
+    `\`${name}\`${option.perPool ? ' †' : ''}`,
+    defaultOf(option) ?? (placeholder ? 'none' : 'off'),
+    option.help.replace(/[*|]/g, '\\$&'),
+  ]
+  return `| ${cells.join(' | ')} |`
+}
+
+export function withReference(page) {
+  if (!GENERATED.test(page)) throw new Error('The page has lost the comments around its reference.')
+  const groups = new Set(FLAG_LIST.map(([, option]) => option.group))
+  const lines = [...groups].flatMap((group) => [
+    '',
+    `### ${group}`,
+    '',
+    '| Flag and variable | Option | Default | Meaning |',
+    '| --- | --- | --- | --- |',
+    ...FLAG_LIST.filter(([, option]) => option.group === group).map(row),
+  ])
+  return page.replace(GENERATED, () => `${lines.join('\n')}\n\n`)
+}
+
+if (process.argv[1] === import.meta.filename) writeFileSync(PAGE, withReference(readFileSync(PAGE, 'utf8')))
