@@ -37,6 +37,11 @@ const ENDPOINTS: ReadonlyMap<string, Endpoint> = new Map<string, Endpoint>([
 ])
 
 async function status(recorder: Recorder, request: IncomingMessage): Promise<Reply> {
+  if (request.headers.accept?.includes('text/html')) {
+    const { PAGE, CONTENT_SECURITY_POLICY } = await import('./page/page.js')
+    const headers = { 'content-security-policy': CONTENT_SECURITY_POLICY }
+    return { type: 'text/html; charset=utf-8', headers, body: PAGE }
+  }
   const withHistory = /[?&]history(=|&|$)/.test(request.url ?? '')
   return { type: 'application/json', body: `${JSON.stringify(statusOfServer(recorder, withHistory))}\n` }
 }
