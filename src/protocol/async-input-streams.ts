@@ -16,6 +16,7 @@ const iterators = new WeakMap<AsyncByteSource, AsyncIterator<Uint8Array>>()
 export abstract class AsyncBodyInputStream implements AsyncIterable<Uint8Array> {
   readonly #reader: BodyReader
   readonly #source: AsyncByteSource
+  #pending: Promise<IteratorResult<Uint8Array>> | undefined
   #previous: Promise<unknown> = Promise.resolve()
 
   /** @internal */
@@ -88,7 +89,10 @@ export abstract class AsyncBodyInputStream implements AsyncIterable<Uint8Array> 
   async #fill(): Promise<void> {
     const iterator = iterators.get(this.#source) ?? this.#source[Symbol.asyncIterator]()
     iterators.set(this.#source, iterator)
-    const { done, value } = await iterator.next()
+    // A failed read is kept, because an iterator that has thrown goes on to report a clean end.
+    this.#pending ??= iterator.next()
+    const { done, value } = await this.#pending
+    this.#pending = undefined
     if (done) this.#reader.decoder.finish()
     else if (value instanceof Uint8Array) this.#reader.input.fill(value)
     else throw new TypeError('The source must give bytes, not text or objects')

@@ -22,7 +22,8 @@ export const TEXT = byteClass(/[\t -~\x80-\xff]/)
 export const VISIBLE = byteClass(/[!-~]/)
 export const DIGIT = byteClass(/\d/)
 export const HEX_DIGIT = byteClass(/[\da-f]/i)
-export const HOST_NAME = byteClass(/[\w.~!$&'()*+,;=%-]/)
+/** No percent sign: an encoded host could pass a check under one name and be used under another. */
+export const HOST_NAME = byteClass(/[\w.~!$&'()*+,;=-]/)
 export const IP_LITERAL = byteClass(/[\da-f:.]/i)
 
 export function skip(members: Uint8Array, bytes: Uint8Array, from: number, to: number): number {
