@@ -3,6 +3,7 @@ import { servedRequest } from '../../src/message/request.js'
 import type { App, Exchange, WorkerContext } from '../app.js'
 import { FetchCall } from './call.js'
 import { Context, workerFacts } from './context.js'
+import { tolerateExcusedRejections } from './excuses.js'
 import { nativeRequestMaker } from './native-request.js'
 import { requestUrl } from './request-url.js'
 
@@ -13,6 +14,7 @@ interface Handler {
 
 /** Serves an object with a `fetch` method. A handler that returns its response at once is answered at once. */
 export function fetchApp(handler: Handler, worker: WorkerContext): App {
+  tolerateExcusedRejections()
   const facts = workerFacts(worker)
   const makeRequest = worker.nativeGlobals ? nativeRequestMaker(worker.maxBufferedBody) : servedRequest
   return {

@@ -5,6 +5,7 @@ import type { ServedCall } from '../../src/message/served-call.js'
 import { type ByteSource, isSource } from '../../src/message/source.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import type { Exchange, ExchangeListener } from '../app.js'
+import { excuse } from './excuses.js'
 import { RequestSource } from './request-source.js'
 import { ResponsePump } from './response-pump.js'
 
@@ -40,7 +41,7 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
     this.#listen()
     this.#abortListeners ??= []
     this.#abortListeners.push(listener)
-    if (this.exchange.abortReason !== undefined) listener(this.exchange.abortReason)
+    if (this.exchange.abortReason !== undefined) listener(excuse(this.exchange.abortReason))
   }
 
   takeOver(): void {
@@ -85,6 +86,7 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
       onReadable: () => this.source?.wake(),
       onDrain: () => this.#pump?.onDrain(),
       onAbort: (reason) => {
+        excuse(reason)
         if (this.exchange.cancelled) this.#pump?.cancel(reason)
         for (const listener of this.#abortListeners ?? []) listener(reason)
       },

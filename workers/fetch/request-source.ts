@@ -1,6 +1,8 @@
 import { setImmediate, setTimeout } from 'node:timers'
 import type { ByteSource, Piece } from '../../src/message/source.js'
+import { HeddleError } from '../../src/protocol/errors.js'
 import type { Exchange } from '../app.js'
+import { excuse } from './excuses.js'
 
 /** After the response, an app that has not asked for more of the body for this long is taken to be done with it. */
 const IDLE_MS = 1000
@@ -32,7 +34,8 @@ export class RequestSource implements ByteSource {
     })
   }
 
-  cancel(): void {
+  cancel(reason?: unknown): void {
+    if (reason instanceof HeddleError) excuse(reason)
     this.#finish()
     this.wake()
   }
@@ -76,9 +79,13 @@ export class RequestSource implements ByteSource {
     if (this.#state === 'done') return null
     this.#state = 'reading'
     this.#steps++
-    const piece = this.#exchange.read()
-    if (piece === null) this.#finish()
-    return piece
+    try {
+      const piece = this.#exchange.read()
+      if (piece === null) this.#finish()
+      return piece
+    } catch (error) {
+      throw excuse(error)
+    }
   }
 
   #finish(): void {

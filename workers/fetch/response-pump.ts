@@ -6,6 +6,7 @@ import type { ResponseParts } from '../../src/message/response.js'
 import { type ByteSource, ignore, type Piece } from '../../src/message/source.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import type { Exchange } from '../app.js'
+import { excuse } from './excuses.js'
 import type { RequestSource } from './request-source.js'
 import { mayBeEncoded } from './sniff.js'
 
@@ -51,7 +52,7 @@ export class ResponsePump {
   cancel(reason: unknown): void {
     if (this.#state === 'done') return
     this.#state = 'done'
-    this.#source.cancel(reason)
+    this.#source.cancel(excuse(reason))
     // In blocking mode a cancelled call keeps its worker until it has an answer.
     if (this.#exchange.cancelled) this.#exchange.destroy()
   }
