@@ -167,6 +167,11 @@ export class QueueWriter<Call extends QueuedCall> extends QueueEnd {
     Atomics.store(this.control, WANTS_ROOM, 1)
   }
 
+  /** False once a worker has answered `askForRoom`. */
+  get askedForRoom(): boolean {
+    return Atomics.load(this.control, WANTS_ROOM) === 1
+  }
+
   private allocate(size: number): number {
     const count = (this.tail - this.oldest) | 0
     if (count === 0) return 0

@@ -66,6 +66,7 @@ export interface WorkerSettings {
   secure: boolean
   trustProxy: string[]
   maxBufferedBody: number
+  bodyTimeout: number
   nativeGlobals: boolean
   localAddress: string
   localPort: number

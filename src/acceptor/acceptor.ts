@@ -1,0 +1,124 @@
+// The acceptor as a whole: it takes connections up to their limit, keeps the clock, and drains.
+
+import type { Socket } from 'node:net'
+import { HeddleError } from '../protocol/errors.js'
+import { Connection } from './connection.js'
+import type { AcceptorEvents, ConnectionLimits, LaneLimits } from './context.js'
+import { Dispatcher } from './dispatcher.js'
+import { Listener, type ListenerSettings } from './listener.js'
+import { CONNECTION_CLOSE, reasonOf, refusal, withField } from './refusal.js'
+import { directIoWorks } from './transport.js'
+
+export interface AcceptorSettings extends ConnectionLimits, ListenerSettings {
+  readonly maxConnections: number
+  readonly portableIo: boolean
+  readonly pools: readonly LaneLimits[]
+}
+
+/** Connections past the limit that may stay for a moment, to read their 503 before the close. */
+const MAX_TURNED_AWAY = 32
+const TURNED_AWAY_LINGER = 1000
+const DRAIN_TICK = 20
+
+const TOO_MANY = new HeddleError(
+  'HEDDLE_TOO_MANY_CONNECTIONS',
+  'The server is at its limit of connections; try again shortly',
+)
+
+/** A timeout fires at most an eighth late. */
+function tickFor(timeouts: number[], longest: number): number {
+  return Math.max(5, Math.min(longest, ...timeouts.filter((timeout) => timeout > 0).map((timeout) => timeout / 8)))
+}
+
+export class Acceptor {
+  readonly dispatcher: Dispatcher
+  readonly listener: Listener
+  private readonly settings: AcceptorSettings
+  private readonly turnedAway = new Set<Socket>()
+  private readonly timers: NodeJS.Timeout[] = []
+  private direct = false
+
+  constructor(settings: AcceptorSettings, events: AcceptorEvents) {
+    this.settings = settings
+    this.dispatcher = new Dispatcher(settings, settings.pools, events)
+    this.listener = new Listener(settings)
+  }
+
+  /** Calls that come before the workers are ready wait in the queue. */
+  async listen(onError: (error: Error) => void): Promise<void> {
+    const { portableIo, maxConnections, pools, headTimeout, bodyTimeout, keepAliveTimeout } = this.settings
+    this.direct = !portableIo && !this.listener.secure && (await directIoWorks())
+    await this.listener.listen(this.accept, onError, maxConnections && maxConnections + MAX_TURNED_AWAY)
+    const callTimeouts = pools.flatMap((pool) => [pool.queueTimeout, pool.handlerTimeout])
+    this.timers.push(
+      setInterval(() => this.dispatcher.checkDeadlines(), tickFor(callTimeouts, 200)),
+      setInterval(this.sweep, tickFor([headTimeout, bodyTimeout, keepAliveTimeout], 1000)),
+    )
+  }
+
+  get heldBytes(): number {
+    let bytes = 0
+    for (const connection of this.dispatcher.connections) bytes += connection.transport.heldBytes
+    return bytes
+  }
+
+  /** Stops accepting. Resolves when only upgraded connections are left, or at `destroy`. */
+  drain(): Promise<void> {
+    this.dispatcher.closing = true
+    this.dispatcher.draining = true
+    this.listener.stopAccepting()
+    return this.sweepUntil((connection) => connection.upgraded)
+  }
+
+  /** After `drain`: resolves when no connection is left. */
+  closed(): Promise<void> {
+    return this.sweepUntil(() => false)
+  }
+
+  destroy(): void {
+    for (const timer of this.timers) clearInterval(timer)
+    for (const connection of this.dispatcher.connections) connection.destroy()
+    for (const socket of this.turnedAway) socket.destroy()
+    this.listener.destroy()
+    this.dispatcher.close()
+  }
+
+  private async sweepUntil(mayStay: (connection: Connection) => boolean): Promise<void> {
+    while (![...this.dispatcher.connections].every(mayStay)) {
+      this.sweep()
+      await new Promise((resolve) => setTimeout(resolve, DRAIN_TICK))
+    }
+  }
+
+  private readonly sweep = (): void => {
+    const { dispatcher } = this
+    if (dispatcher.connections.size === 0) return
+    const now = dispatcher.beginTurn()
+    for (const connection of dispatcher.connections) connection.sweep(now)
+  }
+
+  private readonly accept = (socket: Socket): void => {
+    const { dispatcher } = this
+    const { maxConnections } = this.settings
+    if (maxConnections > 0 && dispatcher.connections.size >= maxConnections) this.turnAway(socket)
+    else dispatcher.connections.add(new Connection(socket, this.direct, dispatcher))
+  }
+
+  private turnAway(socket: Socket): void {
+    this.dispatcher.events.rejected(reasonOf(TOO_MANY))
+    const response = refusal(TOO_MANY, true)
+    socket.on('error', () => {})
+    socket.end(withField(response, 0, response.length, CONNECTION_CLOSE)).resume()
+    const timer = setTimeout(() => socket.destroy(), TURNED_AWAY_LINGER)
+    socket.once('close', () => {
+      clearTimeout(timer)
+      this.turnedAway.delete(socket)
+    })
+    this.turnedAway.add(socket)
+    if (this.turnedAway.size > MAX_TURNED_AWAY) {
+      const [oldest] = this.turnedAway
+      this.turnedAway.delete(oldest)
+      oldest.destroy()
+    }
+  }
+}

@@ -1,0 +1,422 @@
+// One client connection: it reads requests, and writes their responses in order.
+//
+//   head ----> body ----> head        a request whose body streams to its worker, or an upgraded connection
+//     |          '------> discard     the worker is done, and the rest of the body is dropped
+//     '--> last --> linger --> closed
+//
+// `last`: no further request is read, and the open ones are answered. `linger`: our FIN is on its way, and input is
+// dropped until the client's, because closing with unread input would reset the connection and could cost the client
+// the end of its response.
+
+import type { Socket } from 'node:net'
+import { HAS_REQUEST_ID, HTTP_1_0, MAX_INLINE_BODY, WANTS_UPGRADE } from '../channel/call-queue.js'
+import { CLOSE, END, RELEASE, UNFRAMED } from '../channel/frames.js'
+import { latin1 } from '../channel/text.js'
+import { ChunkedDecoder, ContentLengthDecoder, UntilCloseDecoder } from '../protocol/body-decoder.js'
+import { copyOf } from '../protocol/copy.js'
+import { HeddleError, statusOf } from '../protocol/errors.js'
+import { findField } from '../protocol/fields.js'
+import { RequestHeadParser } from '../protocol/request-head.js'
+import { SessionInputBuffer } from '../protocol/session-input-buffer.js'
+import type { Call } from './call.js'
+import type { Dispatcher } from './dispatcher.js'
+import { CONNECTION_CLOSE, CONNECTION_KEEP_ALIVE, refusal, withField } from './refusal.js'
+import { type BodyProgress, bodyTooLarge, DISCARD_LIMIT, RequestBody } from './request-body.js'
+import { Transport, type TransportOwner } from './transport.js'
+
+const MAX_PIPELINE = 16
+/** Input that nobody takes yet is read up to here, so that a FIN behind a small request is still seen. */
+const PAUSE_AT = 16 * 1024
+const LINGER_IDLE = 5_000
+const LINGER_TOTAL = 30_000
+/** At shutdown, a connection that was in use this recently may have its next request on the way. */
+const DRAIN_IDLE = 100
+const DRAIN_LINGER = 500
+const CLIENT_LEFT = 499
+
+const CONTINUE = Buffer.from('HTTP/1.1 100 Continue\r\n\r\n')
+const NO_STORAGE = { bufferSize: 0 }
+const CLIENT_GONE = new HeddleError('HEDDLE_CLIENT_CLOSED', 'The connection to the client is closed')
+
+export class Connection implements TransportOwner {
+  readonly peerAddress: string
+  readonly peerPort: number
+  readonly transport: Transport
+  /** When the client sent FIN, or 0. */
+  endedAt = 0
+  upgraded = false
+  private state: 'head' | 'body' | 'discard' | 'last' | 'linger' | 'closed' = 'head'
+  private readonly dispatcher: Dispatcher
+  private readonly input = new SessionInputBuffer(NO_STORAGE)
+  private readonly parser: RequestHeadParser
+  /** The parser holds a whole head that has to wait for the calls before it. */
+  private headReady = false
+  private body: RequestBody | undefined = undefined
+  private first: Call | undefined = undefined
+  private last: Call | undefined = undefined
+  private depth = 0
+  private used = false
+  private advancing = false
+  /** Whether the last step stopped for want of input. */
+  private starved = true
+  /** Since when it has been idle, reading a head, or lingering. */
+  private since: number
+  private readAt = 0
+  /** While output is backed up: when some of it last moved. */
+  private writtenAt = 0
+
+  constructor(socket: Socket, direct: boolean, dispatcher: Dispatcher) {
+    this.dispatcher = dispatcher
+    this.peerAddress = socket.remoteAddress ?? ''
+    this.peerPort = socket.remotePort ?? 0
+    this.parser = new RequestHeadParser(dispatcher.headLimits)
+    this.since = dispatcher.beginTurn()
+    this.transport = new Transport(socket, direct, this)
+  }
+
+  onData(bytes: Buffer, length: number): void {
+    const now = this.dispatcher.beginTurn()
+    this.dispatcher.traffic.receivedBytes += length
+    this.readAt = now
+    if (this.body !== undefined) this.body.dueSince = now
+    else if (this.state === 'head' && this.used && this.input.length === 0) this.since = now
+    this.input.borrow(bytes, 0, length)
+    this.advance()
+  }
+
+  onEnd(): void {
+    this.endedAt = this.dispatcher.beginTurn()
+    this.advance()
+    if (this.upgraded) return
+    for (let call = this.first; call !== undefined; call = call.next) call.lane?.signal(call)
+  }
+
+  onWritten(): void {
+    this.writtenAt = this.dispatcher.beginTurn()
+    if (this.transport.backedUp) return
+    this.since = this.writtenAt
+    if (this.first !== undefined) this.first.activeAt = this.writtenAt
+    this.advance()
+  }
+
+  onClose(): void {
+    this.dispatcher.beginTurn()
+    this.stop('closed')
+    this.dispatcher.forget(this)
+  }
+
+  /** Whether `call` can only go on once the client sends more. */
+  awaitsBody(call: Call): boolean {
+    return this.body?.call === call && call.requestCredit > 0
+  }
+
+  /** Whether `call` can only go on once the client reads more, or the calls before it are answered. */
+  holdsOutput(call: Call): boolean {
+    return call !== this.first || this.transport.backedUp
+  }
+
+  /** The worker is ready for more of the request body. */
+  onCredit(call: Call, credit: number): void {
+    if (this.body?.call !== call) return
+    if (call.awaitsContinue && call.response === 'none') {
+      call.awaitsContinue = false
+      this.output(call, CONTINUE, 0, CONTINUE.length)
+    }
+    if (call.requestCredit <= 0) this.body.dueSince = this.dispatcher.now
+    call.reads = true
+    call.requestCredit += credit
+    this.advance()
+  }
+
+  /** Writes a response head, adding the `Connection` field that only this side can know. */
+  outputHead(call: Call, status: number, flags: number, bytes: Buffer, start: number, end: number): void {
+    call.status = status
+    call.response = 'streaming'
+    call.unframed = (flags & UNFRAMED) !== 0
+    let field: Buffer | undefined
+    if (status === 101) {
+      this.upgrade(call)
+    } else if (call.after !== 'reuse' || (flags & CLOSE) !== 0 || this.mustClose(call, flags)) {
+      call.after = 'close'
+      field = CONNECTION_CLOSE
+    } else if ((call.flags & HTTP_1_0) !== 0) {
+      field = CONNECTION_KEEP_ALIVE
+    }
+    if (field === undefined) {
+      this.output(call, bytes, start, end)
+    } else {
+      const response = withField(bytes, start, end, field)
+      this.output(call, response, 0, response.length)
+    }
+  }
+
+  output(call: Call, bytes: Buffer, start: number, end: number): void {
+    call.sentBytes += end - start
+    if (call === this.first) this.write(bytes, start, end)
+    else if (call.held === undefined) call.held = [copyOf(bytes, start, end)]
+    else call.held.push(copyOf(bytes, start, end))
+  }
+
+  /** Ends a call that no worker will answer: with the error's status if there is still time, or else with a cut. */
+  fail(call: Call, error: HeddleError): void {
+    if (call.response === 'none') {
+      const response = refusal(error, call.method !== 'HEAD', call.requestId)
+      this.outputHead(call, statusOf(error.code), END | RELEASE, response, 0, response.length)
+    } else if (call.response === 'streaming') {
+      this.cut(call)
+    }
+    call.response = 'complete'
+    this.advance()
+  }
+
+  /** Where a length or chunks frame the body, closing early is enough for the client to see that it is incomplete. */
+  cut(call: Call): void {
+    call.after = call.unframed ? 'reset' : 'close'
+    call.response = 'complete'
+  }
+
+  /** Does all that has become possible: retires answered calls, feeds a body, reads further requests. */
+  advance(): void {
+    if (this.advancing) return
+    this.advancing = true
+    for (let more = true; more; ) {
+      this.retire()
+      try {
+        more = this.step()
+      } catch (error) {
+        if (!(error instanceof HeddleError)) throw error
+        this.refuse(error)
+      }
+    }
+    this.advancing = false
+
+    const { input, transport, body, first } = this
+    input.retain()
+    const flowing = this.state === 'body' && body?.call.reads === true
+    const reading = flowing ? body.call.requestCredit > 0 : this.starved || input.length < PAUSE_AT
+    transport.largeReads = flowing
+    if (transport.setReading(reading) && flowing && !reading) this.dispatcher.traffic.requestStalls++
+    if (first?.stage === 'running' && !transport.backedUp) first.lane?.grant(first)
+  }
+
+  /** Applies the timeouts. */
+  sweep(now: number): void {
+    const { limits, draining } = this.dispatcher
+    const past = (since: number, limit: number): boolean => limit > 0 && now - since >= limit
+    const body = this.body
+    if (this.transport.backedUp) {
+      if (past(this.writtenAt, limits.bodyTimeout)) this.timeOut()
+    } else if (this.state === 'linger') {
+      const idle = past(Math.max(this.since, this.readAt), draining ? DRAIN_LINGER : LINGER_IDLE)
+      if (idle || past(this.since, LINGER_TOTAL)) this.transport.destroy()
+    } else if (body !== undefined) {
+      // Once the response is complete, an app that has stopped reading is timed out like a client that stopped sending.
+      const due = body.call.requestCredit > 0 || body.call.response === 'complete'
+      if (due && !this.upgraded && past(body.dueSince, limits.bodyTimeout)) {
+        this.refuse(new HeddleError('HEDDLE_BODY_TIMEOUT', `The request body stood still for ${limits.bodyTimeout} ms`))
+      }
+    } else if (this.state === 'head' && this.first === undefined) {
+      if (this.input.length === 0) {
+        const limit = draining ? DRAIN_IDLE : this.used ? limits.keepAliveTimeout : limits.headTimeout
+        if (past(this.since, limit)) this.transport.destroy()
+      } else if (past(this.since, limits.headTimeout)) {
+        this.refuse(new HeddleError('HEDDLE_HEAD_TIMEOUT', `The request head took over ${limits.headTimeout} ms`))
+      }
+    }
+  }
+
+  /** Closes at once. A response under way must not look complete, so that is a reset. */
+  destroy(): void {
+    if (this.first?.unframed || this.transport.backedUp) this.transport.reset()
+    else this.transport.destroy()
+  }
+
+  /** False when nothing more can be done for now. */
+  private step(): boolean {
+    if (this.state === 'head') return this.readHead()
+    if (this.body !== undefined) return this.readBody(this.body)
+    this.input.clear()
+    return false
+  }
+
+  private readHead(): boolean {
+    const { parser, input } = this
+    this.starved = false
+    if (!this.headReady) {
+      // Reading on while the client does not read would pile up responses without bound.
+      if (this.transport.backedUp || this.depth === MAX_PIPELINE || this.last?.sideBySide === false) return false
+      if (input.length === 0 || !parser.parse(input)) {
+        this.starved = true
+        if (this.endedAt > 0 && this.first === undefined) this.linger()
+        return false
+      }
+    }
+    const sideBySide = parser.bodyLength === 0 && !parser.wantsUpgrade && isSafe(parser.method)
+    this.headReady = !sideBySide && this.first !== undefined
+    if (this.headReady) return false
+    this.admit(sideBySide)
+    return true
+  }
+
+  private admit(sideBySide: boolean): void {
+    const { parser, input, dispatcher } = this
+    const { bytes, start } = input
+    const { length, bodyLength } = parser
+    const call = this.append()
+    call.method = parser.method
+    call.target = latin1(bytes, start + parser.targetStart, start + parser.targetEnd)
+    call.targetStart = parser.targetStart
+    call.targetEnd = parser.targetEnd
+    call.headLength = length
+    call.bodyLength = bodyLength
+    call.sideBySide = sideBySide && parser.keepAlive
+    if (!parser.keepAlive) call.after = 'close'
+    if (parser.httpMinor === 0) call.flags |= HTTP_1_0
+    if (parser.wantsUpgrade && bodyLength === 0) call.flags |= WANTS_UPGRADE
+    if (parser.hasRequestId) {
+      call.flags |= HAS_REQUEST_ID
+      call.givenId = findField(latin1(bytes, start, start + length), 'x-request-id')
+    }
+
+    const { maxBody } = dispatcher.limits
+    const inline = bodyLength >= 0 && bodyLength <= MAX_INLINE_BODY && length + bodyLength <= input.length
+    if (!inline) {
+      const decoder = bodyLength < 0 ? new ChunkedDecoder(dispatcher.headLimits) : new ContentLengthDecoder(bodyLength)
+      this.body = new RequestBody(call, decoder, maxBody, dispatcher.now)
+      this.state = 'body'
+      call.awaitsContinue = parser.expectsContinue
+    }
+    const size = inline ? length + bodyLength : length
+    if (maxBody > 0 && bodyLength > maxBody) {
+      call.after = 'close'
+      dispatcher.reject(call, bodyTooLarge(maxBody))
+    } else {
+      dispatcher.submit(call, bytes, start, start + size)
+    }
+    input.consume(size)
+  }
+
+  private readBody(body: RequestBody): boolean {
+    const { call } = body
+    const wanted = call.stage !== 'released' && call.stage !== 'cancelled'
+    if (!wanted) this.state = 'discard'
+    const progress: BodyProgress = wanted ? body.feed(this.input, this.dispatcher.now) : body.discard(this.input)
+    this.starved = progress === 'starved'
+    if (progress === 'stalled') return false
+    if (progress === 'starved') {
+      // A call that has not asked for its body yet has no worker to tell. It learns of the FIN with its first read.
+      if (this.endedAt === 0 || (wanted && !call.reads)) return false
+      if (wanted) body.finish()
+    }
+    this.body = undefined
+    this.since = this.dispatcher.now
+    this.state = progress === 'complete' && !this.upgraded ? 'head' : 'last'
+    return true
+  }
+
+  /** Answers input that cannot be read on from, and closes after the calls before it. */
+  private refuse(error: HeddleError): void {
+    const { body, dispatcher } = this
+    const discarding = this.state === 'discard'
+    this.state = 'last'
+    this.body = undefined
+    if (discarding) {
+      this.advance()
+      return
+    }
+    const call = body?.call ?? this.append()
+    call.after = 'close'
+    dispatcher.reject(call, error)
+  }
+
+  private append(): Call {
+    const call = this.dispatcher.newCall(this)
+    if (this.last === undefined) this.first = call
+    else this.last.next = call
+    this.last = call
+    this.depth++
+    this.used = true
+    return call
+  }
+
+  /** Takes answered calls off the front, and lets the output of the next one through. */
+  private retire(): void {
+    for (let call = this.first; call?.response === 'complete'; call = this.first) {
+      // An app may go on reading the body after it has answered.
+      if (this.body?.call === call && call.stage === 'running') return
+      this.shift(call)
+      this.since = this.dispatcher.now
+      if (call.after === 'reset') {
+        this.stop('closed')
+        this.transport.reset()
+      } else if (call.after === 'close') {
+        this.linger()
+      } else if (this.first?.held !== undefined) {
+        for (const piece of this.first.held) this.write(piece, 0, piece.length)
+        this.first.held = undefined
+      }
+    }
+    if (this.state === 'last' && this.first === undefined) this.linger()
+  }
+
+  private shift(call: Call): void {
+    this.first = call.next
+    if (call.next === undefined) this.last = undefined
+    this.depth--
+    call.status ||= CLIENT_LEFT
+    call.connection = undefined
+    call.next = undefined
+    // A head that could not be parsed is no call to report.
+    if (call.method !== '') this.dispatcher.events.callEnded(call, this.dispatcher.now)
+  }
+
+  private mustClose(call: Call, flags: number): boolean {
+    if (this.dispatcher.closing && call.next === undefined) return true
+    if (this.body?.call !== call) return false
+    // Without its 100, the client may or may not send the body: where the next request starts is unknown.
+    return call.awaitsContinue || ((flags & RELEASE) !== 0 && this.body.decoder.remaining > DISCARD_LIMIT)
+  }
+
+  private upgrade(call: Call): void {
+    call.after = 'close'
+    this.upgraded = true
+    this.state = 'body'
+    this.body = new RequestBody(call, new UntilCloseDecoder(), 0, this.dispatcher.now)
+  }
+
+  private write(bytes: Buffer, start: number, end: number): void {
+    const { transport, dispatcher } = this
+    const wasBackedUp = transport.backedUp
+    dispatcher.traffic.sentBytes += end - start
+    transport.write(bytes, start, end)
+    if (transport.backedUp && !wasBackedUp) {
+      this.writtenAt = dispatcher.now
+      dispatcher.traffic.responseStalls++
+    }
+  }
+
+  private timeOut(): void {
+    this.dispatcher.events.rejected('body_timeout')
+    this.destroy()
+  }
+
+  private linger(): void {
+    this.stop('linger')
+    this.since = this.dispatcher.now
+    this.transport.end()
+  }
+
+  /** Cancels whatever is still open. */
+  private stop(state: 'linger' | 'closed'): void {
+    this.state = state
+    this.body = undefined
+    for (let call = this.first; call !== undefined; call = this.first) {
+      call.lane?.cancel(call, CLIENT_GONE)
+      this.shift(call)
+    }
+  }
+}
+
+function isSafe(method: string): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS' || method === 'TRACE'
+}

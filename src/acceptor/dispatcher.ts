@@ -1,0 +1,224 @@
+// The acceptor's turn of the event loop. Socket events only queue calls and frames. Once they are all in, one pump
+// reads what the workers have answered and wakes those that have something new, so that a turn with many requests
+// costs a wake-up or two and not one each.
+
+import { randomBytes } from 'node:crypto'
+import { performance } from 'node:perf_hooks'
+import { ASLEEP, Bell } from '../channel/bell.js'
+import type { FrameReader } from '../channel/frame-ring.js'
+import {
+  CREDIT,
+  END,
+  FIRST_MESSAGE,
+  RELEASE,
+  RESPONSE_CUT,
+  RESPONSE_DATA,
+  RESPONSE_HEAD,
+  RESPONSE_INTERIM,
+} from '../channel/frames.js'
+import type { WorkerLink } from '../channel/worker-link.js'
+import { HeddleError } from '../protocol/errors.js'
+import { Call } from './call.js'
+import type { Connection } from './connection.js'
+import { type AcceptorEvents, type ConnectionLimits, type LaneLimits, Traffic } from './context.js'
+import { checkDeadlines } from './deadlines.js'
+import { Lane } from './lane.js'
+import { reasonOf } from './refusal.js'
+import { Router } from './router.js'
+
+const MAX_FIELDS = 256
+const MAX_TARGET = 16 * 1024
+/** A head has to fit the shared queue, so even without a limit it ends here. */
+const LARGEST_HEAD = 16 * 1024 * 1024
+
+const QUEUE_FULL = new HeddleError(
+  'HEDDLE_QUEUE_FULL',
+  'The server is at its limit of waiting calls; try again shortly',
+)
+const NO_POOL = new HeddleError('HEDDLE_NO_POOL', 'No app is served at this path')
+
+export class Dispatcher {
+  readonly limits: ConnectionLimits
+  readonly headLimits: { maxHead: number; maxFields: number; maxTarget: number }
+  readonly events: AcceptorEvents
+  readonly traffic: Traffic = new Traffic()
+  readonly connections: Set<Connection> = new Set()
+  readonly lanes: readonly Lane[]
+  readonly bellMemory: SharedArrayBuffer = new SharedArrayBuffer(64)
+  readonly requestIdPrefix: string = randomBytes(6).toString('hex')
+  /** `performance.now()`, read a few times a turn. */
+  now: number = performance.now()
+  /** Responses ask the client to close. */
+  closing = false
+  /** Idle connections are closed, too. */
+  draining = false
+  private readonly router: Router
+  private readonly bell = new Bell(this.bellMemory)
+  private links: WorkerLink[] = []
+  /** Open calls by slot. */
+  private readonly calls: (Call | undefined)[] = []
+  private readonly freeSlots: number[] = []
+  private callCount = 0
+  private pumpDue = false
+
+  constructor(limits: ConnectionLimits, lanes: readonly LaneLimits[], events: AcceptorEvents) {
+    const off = limits.maxHead === 0
+    const maxHead = off ? LARGEST_HEAD : limits.maxHead
+    this.limits = limits
+    this.headLimits = { maxHead, maxFields: off ? 0 : MAX_FIELDS, maxTarget: off ? 0 : MAX_TARGET }
+    this.events = events
+    this.lanes = lanes.map((lane) => new Lane(lane, maxHead, this))
+    this.router = new Router(this.lanes)
+  }
+
+  /** To be called first by whatever handles an event. Sees to it that the turn ends with a pump, and gives the time. */
+  beginTurn(): number {
+    if (!this.pumpDue) {
+      this.pumpDue = true
+      this.now = performance.now()
+      this.bell.rise()
+      setImmediate(this.pump)
+    }
+    return this.now
+  }
+
+  newCall(connection: Connection): Call {
+    return new Call(connection, ++this.callCount, this.requestIdPrefix, this.now)
+  }
+
+  /** Queues a call whose head and inline body are `bytes[start, end)`, or refuses it. */
+  submit(call: Call, bytes: Buffer, start: number, end: number): void {
+    const lane = this.router.route(call.target)
+    call.lane = lane
+    if (lane === undefined) this.reject(call, NO_POOL)
+    else if (lane.full) this.reject(call, QUEUE_FULL)
+    else lane.enqueue(call, bytes, start, end)
+  }
+
+  /** Ends a call from the acceptor's side, wherever it is. */
+  reject(call: Call, error: HeddleError): void {
+    this.events.rejected(reasonOf(error))
+    if (call.method !== '') call.lane ??= this.router.route(call.target)
+    call.lane?.cancel(call, error)
+    call.connection?.fail(call, error)
+  }
+
+  takeSlot(call: Call): void {
+    call.slot = this.freeSlots.pop() ?? this.calls.length
+    this.calls[call.slot] = call
+  }
+
+  freeSlot(call: Call): void {
+    call.stage = 'released'
+    this.calls[call.slot] = undefined
+    this.freeSlots.push(call.slot)
+  }
+
+  openCalls(): Call[] {
+    return this.calls.filter((call) => call !== undefined)
+  }
+
+  forget(connection: Connection): void {
+    this.connections.delete(connection)
+  }
+
+  attach(link: WorkerLink): void {
+    this.links = [...this.links, link]
+    this.beginTurn()
+  }
+
+  detach(link: WorkerLink): void {
+    // The pump also mends the bell, should the worker have died between resetting it and notifying.
+    this.beginTurn()
+    this.links = this.links.filter((other) => other !== link)
+    this.readFrames(link)
+  }
+
+  /** Brings the lanes' counts up to date. */
+  reap(): void {
+    this.beginTurn()
+    this.now = performance.now()
+    for (const lane of this.lanes) lane.reap()
+  }
+
+  checkDeadlines(): void {
+    if (this.freeSlots.length === this.calls.length) return
+    this.beginTurn()
+    // An answer that is already there beats its deadline.
+    for (const link of this.links) this.readFrames(link)
+    this.reap()
+    for (const call of this.calls) if (call?.lane !== undefined) checkDeadlines(call, call.lane, this)
+  }
+
+  close(): void {
+    this.bell.release()
+  }
+
+  readFrames(link: WorkerLink): void {
+    const { outbox } = link
+    if (!outbox.refresh()) return
+    while (outbox.next()) {
+      if (outbox.type >= FIRST_MESSAGE) {
+        link.takeMessagePart()
+        continue
+      }
+      const call = this.calls[outbox.slot]
+      if (call === undefined || call.serial !== outbox.serial) continue
+      if (call.stage === 'queued') call.lane?.reap()
+      if (call.link === link) this.onFrame(call, outbox)
+      // A large frame's room goes back at once, so that the worker refills while the next one is written.
+      if (outbox.end - outbox.start > 32 * 1024) outbox.release()
+    }
+    outbox.release()
+  }
+
+  private onFrame(call: Call, frame: FrameReader): void {
+    const { type, flags, bytes, start, end } = frame
+    const connection = call.stage === 'running' ? call.connection : undefined
+    if (connection !== undefined) {
+      if (type === RESPONSE_HEAD) {
+        call.queueWait = frame.extra / 1000
+        call.charge(end - start, this.now)
+        connection.outputHead(call, frame.value, flags, bytes, start, end)
+      } else if (type === RESPONSE_DATA) {
+        call.charge(end - start, this.now)
+        connection.output(call, bytes, start, end)
+      } else if (type === RESPONSE_INTERIM) {
+        call.charge(end - start, call.activeAt)
+        connection.output(call, bytes, start, end)
+      } else if (type === RESPONSE_CUT) {
+        connection.cut(call)
+      } else if (type === CREDIT) {
+        connection.onCredit(call, frame.value)
+      }
+      if ((flags & END) !== 0) call.response = 'complete'
+    }
+    if ((flags & RELEASE) !== 0) call.lane?.release(call)
+    connection?.advance()
+  }
+
+  private readonly pump = (): void => {
+    this.pumpDue = true
+    for (const lane of this.lanes) lane.flush()
+    this.now = performance.now()
+    for (const link of this.links) this.readFrames(link)
+    for (const lane of this.lanes) lane.flush()
+    for (const link of this.links) link.flush()
+
+    this.pumpDue = false
+    this.bell.doze(ASLEEP)
+    if (this.links.some(hasWork) || this.lanes.some(canRefill) || !this.bell.arm(ASLEEP, this.onRing)) this.beginTurn()
+  }
+
+  private readonly onRing = (): void => {
+    if (!this.pumpDue && this.links.length > 0) this.pump()
+  }
+}
+
+function hasWork(link: WorkerLink): boolean {
+  return link.outbox.refresh() || link.canFlush
+}
+
+function canRefill(lane: Lane): boolean {
+  return lane.canRefill
+}
