@@ -95,6 +95,8 @@ export interface WorkerContext {
   readonly workerId: number
   /** Limit for reads of a whole body; 0 for none. */
   readonly maxBufferedBody: number
+  /** How long a body may stand still; 0 for no limit. */
+  readonly bodyTimeout: number
   readonly nativeGlobals: boolean
   /** Where the acceptor listens; an empty address and port 0 on a Unix socket. */
   readonly localAddress: string

@@ -1,0 +1,111 @@
+// The piscina task of a worker: it loads the app and serves until the pool ends the thread.
+
+import { setInterval, setTimeout } from 'node:timers'
+import { getHeapStatistics } from 'node:v8'
+import { threadId } from 'node:worker_threads'
+import { setBlockingHost } from '../src/channel/blocking-host.js'
+import { describeError } from '../src/channel/describe-error.js'
+import { DRAINED, encodeError, LOAD_FAILED, LOADED, REPORT } from '../src/channel/frames.js'
+import { HEAP_USED, THREAD_ID, WorkerMemory, type WorkerTask } from '../src/channel/worker-memory.js'
+import { HeddleError } from '../src/protocol/errors.js'
+import type { App, WorkerContext } from './app.js'
+import { installGlobals } from './fetch/globals.js'
+import { Outbox } from './outbox.js'
+import { ServeLoop } from './serve-loop.js'
+import { captureOutput } from './stdio.js'
+import { startTelemetry } from './telemetry/telemetry.js'
+
+/** How long a crashing worker may take to report the app's last metrics. */
+const LAST_WORDS = 100
+
+/** Never resolves: a thread that has loaded an app must not go back to piscina for another task. */
+export default async function run(task: WorkerTask): Promise<never> {
+  const memory = new WorkerMemory(task.memory)
+  const outbox = new Outbox(memory, task.acceptorBell)
+  memory.gauges[THREAD_ID] = threadId
+  captureOutput(outbox)
+  const heartbeat = (): void => {
+    outbox.beat()
+    memory.gauges[HEAP_USED] = getHeapStatistics().used_heap_size
+  }
+  // This timer is also what keeps the event loop alive while the serve loop sleeps.
+  setInterval(heartbeat, task.heartbeatInterval)
+
+  const logFailure = (message: string) => (error: unknown) =>
+    outbox.log({ level: 'error', message, fields: describeError(error) })
+  const background = new Set<Promise<unknown>>()
+  const backgroundDone = async (): Promise<void> => {
+    while (background.size > 0) await Promise.all(background)
+  }
+  const { workerId, maxBufferedBody, bodyTimeout, nativeGlobals, localAddress, localPort } = task
+  const context: WorkerContext = {
+    workerId,
+    maxBufferedBody,
+    bodyTimeout,
+    nativeGlobals,
+    localAddress,
+    localPort,
+    waitUntil(work) {
+      const settled = Promise.resolve(work)
+        .catch(logFailure('waitUntil work failed'))
+        .finally(() => background.delete(settled))
+      background.add(settled)
+    },
+  }
+  const telemetry = startTelemetry({
+    counters: memory.counters,
+    report: (text) => outbox.message(REPORT, text),
+    appPath: typeof task.app === 'string' ? task.app : undefined,
+  })
+
+  try {
+    const app = await load(task, context)
+    const loop = new ServeLoop(task, memory, outbox, app, async () => {
+      await backgroundDone()
+      await (async () => app.close?.())().catch(logFailure("the app's close() failed"))
+      await backgroundDone()
+      loop.closeUpgraded()
+      await telemetry.flush()
+      outbox.message(DRAINED, '')
+    })
+    setBlockingHost(loop)
+    beforeCrash(() => {
+      loop.halt()
+      return telemetry.flush()
+    })
+    heartbeat()
+    outbox.message(LOADED, app.shape)
+  } catch (error) {
+    const known = error instanceof HeddleError
+    const { error: message, stack = message } = describeError(error)
+    outbox.message(
+      LOAD_FAILED,
+      encodeError(known ? error : new HeddleError('HEDDLE_APP_FAILED', `The app failed to load: ${stack}`)),
+    )
+  }
+  return new Promise(() => {})
+}
+
+async function load(task: WorkerTask, context: WorkerContext): Promise<App> {
+  if (!task.nativeGlobals) installGlobals()
+  if (typeof task.app === 'string') return (await import('./loader/load-app.js')).loadApp(task.app, context)
+  throw new HeddleError('HEDDLE_NOT_IMPLEMENTED', 'This build has no proxy')
+}
+
+/** Runs `prepare` before an uncaught error ends the thread. An app with a handler of its own decides for itself. */
+function beforeCrash(prepare: () => Promise<void>): void {
+  let crashing = false
+  const onUncaught = (error: unknown): void => {
+    if (crashing || process.listenerCount('uncaughtException') > 1) return
+    crashing = true
+    const crash = (): void => {
+      process.off('uncaughtException', onUncaught)
+      process.nextTick(() => {
+        throw error
+      })
+    }
+    setTimeout(crash, LAST_WORDS)
+    prepare().then(crash, crash)
+  }
+  process.on('uncaughtException', onUncaught)
+}

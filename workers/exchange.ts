@@ -1,0 +1,418 @@
+// A call in a worker. It stays in the serve loop's table from its claim until it sends RELEASE, which it does exactly
+// once: with the end of the response, after a body that the app goes on reading, or in answer to a cancellation.
+
+import { HAS_REQUEST_ID, HTTP_1_0, type QueueReader, serialOf, WANTS_UPGRADE } from '../src/channel/call-queue.js'
+import { describeError, withoutQuery } from '../src/channel/describe-error.js'
+import {
+  CALL_UPDATE,
+  CLOSE,
+  CREDIT,
+  END,
+  MIN_WINDOW,
+  RELEASE,
+  RESPONSE_CUT,
+  RESPONSE_DATA,
+  RESPONSE_HEAD,
+  RESPONSE_INTERIM,
+  UNFRAMED,
+} from '../src/channel/frames.js'
+import { requestIdOf } from '../src/channel/request-id.js'
+import { putLatin1 } from '../src/channel/text.js'
+import { copyBytes } from '../src/protocol/copy.js'
+import { HeddleError, statusOf } from '../src/protocol/errors.js'
+import { findField, splitFields } from '../src/protocol/fields.js'
+import { dateField, statusLine } from '../src/protocol/head-text.js'
+import type { Exchange, ExchangeListener, Fields } from './app.js'
+import { IncomingBody } from './incoming-body.js'
+import { fieldLines, type ResponseHead, responseHead } from './response-head.js'
+import { CHUNKED, type FrameSink, ResponseStream, UNTIL_CLOSE } from './response-stream.js'
+import type { ServeLoop } from './serve-loop.js'
+
+const NO_FIELDS: Fields = Object.freeze([])
+const PLAIN_TEXT = ['content-type', 'text/plain; charset=utf-8']
+
+export class WorkerExchange implements Exchange, FrameSink {
+  readonly slot: number
+  readonly serial: number
+  readonly method: string
+  readonly target: string
+  readonly peerPort: number
+  readonly bodyLength: number
+  listener: ExchangeListener | undefined = undefined
+  abortReason: Error | undefined = undefined
+  cancelled = false
+  started = false
+  wantsBody = true
+  upgraded = false
+  private readonly loop: ServeLoop
+  private readonly number: number
+  private readonly flags: number
+  /** The peer's address, then from `headStart` on the head. */
+  private readonly text: string
+  private readonly headStart: number
+  private readonly queueMicros: number
+  private splitFields: Fields | undefined = undefined
+  private inlineBody: Buffer | undefined
+  private body: IncomingBody | undefined = undefined
+  private keeping = false
+  private stream: ResponseStream | undefined = undefined
+  /** The status and flags of a head that has yet to leave; status 0 otherwise. */
+  private headStatus = 0
+  private headFlags = 0
+  /** No more output is taken. */
+  private finished = false
+  private released = false
+
+  constructor(loop: ServeLoop, claim: QueueReader, queueMicros: number) {
+    const { text, headStart } = claim
+    this.loop = loop
+    this.slot = claim.slot
+    this.number = claim.number
+    this.serial = serialOf(claim.number)
+    this.flags = claim.flags
+    this.text = text
+    this.headStart = headStart
+    this.method = methodOf(text, headStart, headStart + claim.targetStart - 1)
+    this.target = text.slice(headStart + claim.targetStart, headStart + claim.targetEnd)
+    this.peerPort = claim.peerPort
+    this.bodyLength = claim.bodyLength
+    this.inlineBody = claim.body
+    if (claim.bodyLength !== 0 && claim.body === undefined) this.body = new IncomingBody()
+    this.queueMicros = queueMicros
+  }
+
+  get httpMinor(): number {
+    return (this.flags & HTTP_1_0) === 0 ? 1 : 0
+  }
+
+  get wantsUpgrade(): boolean {
+    return (this.flags & WANTS_UPGRADE) !== 0
+  }
+
+  // The address in `text` only lengthens the request line, which both of these skip.
+  get fields(): Fields {
+    this.splitFields ??= splitFields(this.text)
+    return this.splitFields
+  }
+
+  field(name: string): string | undefined {
+    return findField(this.text, name)
+  }
+
+  get peerAddress(): string {
+    return this.text.slice(0, this.headStart)
+  }
+
+  get peerTrusted(): boolean {
+    return this.loop.trust?.coversPeer(this.peerAddress) === true
+  }
+
+  get clientAddress(): string {
+    const { peerAddress, loop } = this
+    return loop.trust?.coversPeer(peerAddress)
+      ? loop.trust.clientOf(peerAddress, this.field('x-forwarded-for'))
+      : peerAddress
+  }
+
+  get secure(): boolean {
+    const scheme = this.peerTrusted ? this.field('x-forwarded-proto') : undefined
+    return scheme === undefined ? this.loop.task.secure : /^(https|wss)\s*(,|$)/i.test(scheme)
+  }
+
+  get requestId(): string {
+    const given = (this.flags & HAS_REQUEST_ID) === 0 ? undefined : this.field('x-request-id')
+    return requestIdOf(given, this.loop.task.requestIdPrefix, this.number)
+  }
+
+  read(): Buffer | null | undefined {
+    const { body, loop } = this
+    if (body === undefined) {
+      const piece = this.inlineBody ?? null
+      this.inlineBody = undefined
+      return piece
+    }
+    const piece = body.take()
+    const credit = body.grant(loop.openCalls)
+    if (credit > 0) loop.outbox.signal(CREDIT, 0, this.slot, this.serial, credit)
+    if (piece) loop.progress()
+    return piece
+  }
+
+  get readable(): number {
+    return this.body?.readable ?? this.inlineBody?.length ?? 0
+  }
+
+  get trailers(): Fields {
+    return this.body?.trailers ?? NO_FIELDS
+  }
+
+  get keepBody(): boolean {
+    return this.keeping
+  }
+
+  set keepBody(keep: boolean) {
+    this.keeping = keep
+    if (!keep && this.finished && !this.cancelled) this.release()
+  }
+
+  get backedUp(): boolean {
+    return this.stream?.backedUp === true
+  }
+
+  respond(status: number, reason: string, fields: Fields, body: string | Uint8Array | null): void {
+    if (!this.mayStart()) {
+      this.end()
+      return
+    }
+    const head = responseHead(status, reason, fields)
+    const size = body === null ? 0 : typeof body === 'string' ? Buffer.byteLength(body) : body.length
+    const bodiless = this.method === 'HEAD' || status === 204 || status === 304
+    const declared = head.length < 0 && !(bodiless && body === null) ? size : head.length
+    if (bodiless || declared !== size || size > MIN_WINDOW || status === 101) {
+      this.begin(head, declared)
+      if (body !== null) this.write(body)
+      this.end()
+      return
+    }
+
+    this.started = true
+    this.headStatus = status
+    this.headFlags = head.close ? CLOSE : 0
+    const text = `${this.headText(head)}content-length: ${size}\r\n\r\n`
+    const { outbox } = this.loop
+    const offset = outbox.reserve(text.length + size)
+    if (typeof body !== 'string') {
+      const bodyOffset = putLatin1(text, outbox.bytes, offset)
+      if (body !== null) copyBytes(body, 0, size, outbox.bytes, bodyOffset)
+    } else if (size === body.length) {
+      // ASCII, so head and body cross in one step.
+      putLatin1(text + body, outbox.bytes, offset)
+    } else {
+      outbox.bytes.write(body, putLatin1(text, outbox.bytes, offset), size)
+    }
+    this.commit(text.length + size, true)
+  }
+
+  start(status: number, reason: string, fields: Fields): void {
+    if (!this.mayStart()) return
+    const head = responseHead(status, reason, fields)
+    this.begin(head, head.length)
+    this.loop.flushSoon(this)
+  }
+
+  flush(): void {
+    this.stream?.flush()
+  }
+
+  write(piece: string | Uint8Array): boolean {
+    const { stream } = this
+    if (stream === undefined || stream.ending || !this.wantsBody) return true
+    const bytes = typeof piece === 'string' ? Buffer.from(piece) : piece
+    if (!this.checkLength(stream.mismatch(bytes.length, false))) return true
+    stream.write(bytes)
+    this.loop.progress()
+    return !stream.backedUp
+  }
+
+  end(trailers: Fields = NO_FIELDS): void {
+    const { stream } = this
+    if (this.cancelled) {
+      this.loop.releaseOnYield(this)
+    } else if (stream !== undefined && !stream.ending && this.checkLength(stream.mismatch(0, true))) {
+      try {
+        stream.end(fieldLines(trailers))
+      } catch (error) {
+        this.fail(error)
+      }
+    }
+  }
+
+  inform(status: number, fields: Fields): void {
+    if (!Number.isInteger(status) || status < 100 || status > 199 || status === 101) {
+      throw new HeddleError('HEDDLE_BAD_RESPONSE', `${status} is not an interim status`)
+    }
+    const text = `${statusLine(status, '')}${fieldLines(fields)}\r\n`
+    if (this.started || this.finished || this.httpMinor === 0) return
+    const { outbox } = this.loop
+    putLatin1(text, outbox.bytes, outbox.reserve(text.length))
+    outbox.commit(RESPONSE_INTERIM, 0, this.slot, this.serial, text.length)
+  }
+
+  fail(error: unknown): void {
+    const { code, name, cause } = Object(error) as Partial<HeddleError>
+    const ownBody = error instanceof Error && error === this.body?.outcome
+    const { abortReason } = this
+    if (!ownBody && abortReason && (error === abortReason || cause === abortReason || name === 'AbortError')) {
+      // The app gave up because its signal fired, which is what the signal is for.
+      this.destroy()
+      return
+    }
+    // The same codes from an app's own client, about an upstream, are not this client's fault.
+    const status = ownBody || code === 'HEDDLE_BODY_TOO_LARGE' ? statusOf(code) : 500
+    const { requestId } = this
+    if (status === 500 && error !== abortReason) {
+      const fields = { requestId, method: this.method, path: withoutQuery(this.target), ...describeError(error) }
+      this.loop.outbox.log({ level: 'error', message: 'call failed', fields })
+    }
+    if (!this.started) {
+      const text = status === 500 ? 'Internal Server Error' : (error as Error).message
+      this.respond(status, '', [...PLAIN_TEXT, 'x-request-id', requestId], `${text}\n`)
+    } else if (this.cancelled || !(this.finished || this.stream?.ending)) {
+      this.destroy()
+    }
+  }
+
+  destroy(): void {
+    if (this.cancelled) {
+      this.loop.releaseOnYield(this)
+    } else if (this.finished) {
+      this.release()
+    } else {
+      this.flush()
+      this.loop.outbox.signal(RESPONSE_CUT, 0, this.slot, this.serial)
+      this.cancel(new HeddleError('HEDDLE_RESPONSE_FAILED', 'The response was cut off'))
+      this.loop.releaseOnYield(this)
+    }
+  }
+
+  poll(): void {
+    this.loop.readInbox()
+  }
+
+  block(): void {
+    this.flush()
+    this.loop.block()
+  }
+
+  emit(before: string, bytes: Uint8Array, start: number, end: number, after: string, last: boolean): void {
+    const { outbox } = this.loop
+    const length = before.length + end - start + after.length
+    let offset = outbox.reserve(length)
+    if (before !== '') offset = putLatin1(before, outbox.bytes, offset)
+    copyBytes(bytes, start, end, outbox.bytes, offset)
+    if (after !== '') putLatin1(after, outbox.bytes, offset + end - start)
+    this.commit(length, last)
+  }
+
+  // What follows is for the serve loop.
+
+  onData(piece: Buffer): void {
+    this.body?.add(piece)
+    this.listener?.onReadable()
+  }
+
+  /** `outcome` is null for a complete body. */
+  onBodyEnd(outcome: Error | null, trailers: Fields = NO_FIELDS): void {
+    const { body } = this
+    if (body === undefined || body.outcome !== undefined) return
+    body.outcome = outcome
+    body.trailers = trailers
+    if (this.finished && !this.cancelled) this.release()
+    this.listener?.onReadable()
+  }
+
+  onCredit(credit: number): void {
+    const { stream } = this
+    if (stream === undefined) return
+    const wasBackedUp = stream.backedUp
+    stream.grant(credit)
+    if (wasBackedUp && !stream.backedUp) this.listener?.onDrain()
+  }
+
+  signal(reason: Error): void {
+    if (this.finished) return
+    this.abortReason ??= reason
+    this.listener?.onAbort(this.abortReason)
+  }
+
+  cancel(reason: Error): void {
+    if (this.cancelled) return
+    this.cancelled = true
+    this.finished = true
+    this.stream = undefined
+    this.abortReason ??= reason
+    this.onBodyEnd(reason)
+    this.listener?.onAbort(this.abortReason)
+  }
+
+  release(): void {
+    if (this.released) return
+    this.loop.outbox.signal(CALL_UPDATE, RELEASE, this.slot, this.serial)
+    this.leave()
+  }
+
+  private leave(): void {
+    this.released = true
+    this.loop.forget(this)
+    if (this.body !== undefined && this.body.outcome === undefined) {
+      this.onBodyEnd(
+        new HeddleError('HEDDLE_BODY_DISCARDED', 'The rest of the request body was dropped when the response ended'),
+      )
+    }
+  }
+
+  private mayStart(): boolean {
+    if (this.cancelled) this.started = true
+    else if (this.started) throw new HeddleError('HEDDLE_BAD_RESPONSE', 'The response has already started')
+    return !this.cancelled
+  }
+
+  private begin(head: ResponseHead, length: number): void {
+    const { status } = head
+    let text = this.headText(head)
+    let framing = length
+    if (status === 101) {
+      if (!this.wantsUpgrade) throw new HeddleError('HEDDLE_BAD_RESPONSE', 'Status 101 answers only an upgrade request')
+      this.upgraded = true
+      this.body = new IncomingBody()
+      framing = UNTIL_CLOSE
+    } else {
+      this.wantsBody = this.method !== 'HEAD' && status !== 204 && status !== 304
+      if (length >= 0 && status !== 204) text += `content-length: ${length}\r\n`
+      if (!this.wantsBody) framing = 0
+      else if (length < 0) framing = this.httpMinor === 0 ? UNTIL_CLOSE : CHUNKED
+      if (framing === CHUNKED) text += 'transfer-encoding: chunked\r\n'
+    }
+    this.started = true
+    this.headStatus = status
+    this.headFlags = framing === UNTIL_CLOSE && status !== 101 ? CLOSE | UNFRAMED : head.close ? CLOSE : 0
+    this.stream = new ResponseStream(this, `${text}\r\n`, framing)
+    if (status === 101) {
+      // The acceptor has to see the upgrade before any credit for what follows it.
+      this.flush()
+      this.loop.checkDrained()
+    }
+  }
+
+  private headText(head: ResponseHead): string {
+    const text = head.hasDate ? head.text : head.text + dateField()
+    const showId = (this.flags & HAS_REQUEST_ID) !== 0 || this.loop.task.showRequestId
+    return showId && !head.hasRequestId ? `${text}x-request-id: ${this.requestId}\r\n` : text
+  }
+
+  private checkLength(mismatch: string | undefined): boolean {
+    if (mismatch === undefined) return true
+    this.fail(new HeddleError('HEDDLE_BAD_RESPONSE', `The response was cut off: ${mismatch}`))
+    return false
+  }
+
+  /** Publishes the frame that has just been filled. */
+  private commit(length: number, last: boolean): void {
+    const release =
+      last && !(this.keeping && !this.upgraded && this.body !== undefined && this.body.outcome === undefined)
+    const type = this.headStatus === 0 ? RESPONSE_DATA : RESPONSE_HEAD
+    const flags = this.headFlags | (last ? END : 0) | (release ? RELEASE : 0)
+    this.loop.outbox.commit(type, flags, this.slot, this.serial, length, this.headStatus, this.queueMicros)
+    this.headStatus = 0
+    this.headFlags = 0
+    if (last) this.finished = true
+    if (release) this.leave()
+  }
+}
+
+/** The usual methods come back as the engine's own constants, which compare and look up faster than a slice. */
+function methodOf(text: string, start: number, end: number): string {
+  if (end - start === 3 && text.startsWith('GET', start)) return 'GET'
+  if (end - start === 4 && text.startsWith('POST', start)) return 'POST'
+  return text.slice(start, end)
+}

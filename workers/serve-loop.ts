@@ -1,0 +1,275 @@
+// The loop that a worker runs for its whole life, in either mode. Blocking mode is the same loop with room for one call.
+//
+// It claims one call at a time, and only when it can start that call at once. Between two claims the microtasks of the
+// first have run, so an answer that needed no I/O is published before the next call can take a second or never return.
+// That is why each claim has a `setImmediate` of its own: Node drains ticks and microtasks between them, and a batch of
+// them costs no system call.
+
+import { performance } from 'node:perf_hooks'
+import { setImmediate } from 'node:timers'
+import { ASLEEP, ASLEEP_FULL, type Bell } from '../src/channel/bell.js'
+import { QueueReader } from '../src/channel/call-queue.js'
+import { FrameReader } from '../src/channel/frame-ring.js'
+import {
+  CANCEL,
+  CREDIT,
+  decodeError,
+  REQUEST_DATA,
+  REQUEST_END,
+  REQUEST_FAILED,
+  SIGNAL,
+} from '../src/channel/frames.js'
+import {
+  clockOrigin,
+  DRAIN,
+  INBOX_OFFSET,
+  OWNED_SINCE,
+  OWNED_TIME,
+  SERVE_ASYNC,
+  SERVE_BLOCKING,
+  SESSION_BUFFER_BYTES,
+  STAND_BY,
+  type WorkerMemory,
+  type WorkerTask,
+} from '../src/channel/worker-memory.js'
+import { copyOf } from '../src/protocol/copy.js'
+import { HeddleError } from '../src/protocol/errors.js'
+import type { App } from './app.js'
+import { WorkerExchange } from './exchange.js'
+import type { Outbox } from './outbox.js'
+import { ProxyTrust } from './trust.js'
+
+/** After this many milliseconds of claiming, the app's timers and sockets get their turn. */
+const TURN_LENGTH = 1
+const MAX_STEPS = 32
+/** A blocked thread shows a sign of life this often. */
+const BLOCK_SLICE = 100
+
+export class ServeLoop {
+  readonly task: WorkerTask
+  readonly outbox: Outbox
+  readonly trust: ProxyTrust | undefined
+  openCalls = 0
+  private readonly app: App
+  private readonly memory: WorkerMemory
+  private readonly bell: Bell
+  private readonly queue: QueueReader
+  private readonly inbox: FrameReader
+  /** Open calls by slot. */
+  private readonly calls = new Map<number, WorkerExchange>()
+  /** The call whose handler is being started. It enters `calls` only if it outlasts that. */
+  private starting: WorkerExchange | undefined = undefined
+  private readonly clockOffset: number
+  private orders = STAND_BY
+  private blocking = false
+  private halted = false
+  private stepsDue = 0
+  /** When this turn's first claim was tried; 0 before its first step, -1 after a step that only read frames. */
+  private turnStart = 0
+  private onDrained: (() => void) | undefined
+
+  /** `onDrained` is called once the acceptor has ordered a drain and only upgraded calls are left. */
+  constructor(task: WorkerTask, memory: WorkerMemory, outbox: Outbox, app: App, onDrained: () => void) {
+    this.task = task
+    this.memory = memory
+    this.bell = memory.bell
+    this.outbox = outbox
+    this.app = app
+    this.onDrained = onDrained
+    this.queue = new QueueReader(task.queue)
+    this.inbox = new FrameReader(memory.buffer, INBOX_OFFSET, SESSION_BUFFER_BYTES)
+    this.trust = task.trustProxy.length > 0 ? new ProxyTrust(task.trustProxy) : undefined
+    this.clockOffset = clockOrigin() - task.clockOrigin
+    this.schedule(1)
+  }
+
+  /** Takes no more calls. */
+  halt(): void {
+    this.halted = true
+  }
+
+  /** Ends the upgraded calls, which would otherwise stay for ever. */
+  closeUpgraded(): void {
+    for (const exchange of this.calls.values()) {
+      exchange.end()
+      exchange.cancel(new HeddleError('HEDDLE_DRAINED', 'The worker is shutting down'))
+    }
+  }
+
+  /** For library code that blocks the thread. Throws once the one call of a blocking worker is cancelled. */
+  checkpoint(): void {
+    if (!this.blocking) return
+    const exchange = this.starting ?? this.calls.values().next().value
+    exchange?.flush()
+    this.readInbox()
+    if (exchange?.cancelled) throw exchange.abortReason
+    this.outbox.beat()
+  }
+
+  /** A blocking call that moves bytes is not stuck, though it never returns to the event loop. */
+  progress(): void {
+    if (this.blocking) this.outbox.beat()
+  }
+
+  block(): void {
+    const { bell } = this
+    if (!this.readInbox()) {
+      bell.doze(ASLEEP_FULL)
+      if (!this.inbox.refresh()) bell.block(ASLEEP_FULL, Math.min(BLOCK_SLICE, this.task.heartbeatInterval))
+      bell.rise()
+      this.readInbox()
+      // The loop may have been asleep on this bell, and has to set it again.
+      this.resume()
+    }
+    this.outbox.beat()
+  }
+
+  flushSoon(exchange: WorkerExchange): void {
+    setImmediate(flush, exchange)
+  }
+
+  /** A blocking worker is free only once it is back in its event loop, and that is how the acceptor knows. */
+  releaseOnYield(exchange: WorkerExchange): void {
+    if (this.blocking) setImmediate(release, exchange)
+    else exchange.release()
+  }
+
+  forget(exchange: WorkerExchange): void {
+    this.openCalls--
+    if (exchange === this.starting) this.starting = undefined
+    else this.calls.delete(exchange.slot)
+    if (this.blocking) {
+      const { gauges } = this.memory
+      gauges[OWNED_TIME] += this.now() - gauges[OWNED_SINCE]
+      gauges[OWNED_SINCE] = 0
+      this.resume()
+    }
+    this.checkDrained()
+  }
+
+  checkDrained(): void {
+    if (this.orders !== DRAIN || this.onDrained === undefined || this.starting !== undefined) return
+    for (const exchange of this.calls.values()) if (!exchange.upgraded) return
+    setImmediate(this.onDrained)
+    this.onDrained = undefined
+  }
+
+  /** Hands the acceptor's frames to their calls. Says whether there were any. A listener may call it again. */
+  readInbox(): boolean {
+    const { inbox } = this
+    if (!inbox.refresh()) return false
+    while (inbox.next()) {
+      const { type, slot, serial, value, bytes, start, end } = inbox
+      const exchange = this.starting?.slot === slot ? this.starting : this.calls.get(slot)
+      const payload = exchange?.serial === serial && end > start ? copyOf(bytes, start, end) : undefined
+      if (inbox.release()) this.outbox.acceptorBell.ring()
+      if (exchange?.serial === serial) this.deliver(exchange, type, value, payload)
+    }
+    return true
+  }
+
+  private deliver(exchange: WorkerExchange, type: number, value: number, payload: Buffer | undefined): void {
+    if (type === REQUEST_DATA) exchange.onData(payload as Buffer)
+    else if (type === CREDIT) exchange.onCredit(value)
+    else if (type === REQUEST_END) exchange.onBodyEnd(null, payload && JSON.parse(payload.toString()))
+    else if (type === REQUEST_FAILED) exchange.onBodyEnd(decodeError(String(payload)))
+    else if (type === SIGNAL) exchange.signal(decodeError(String(payload)))
+    else if (type === CANCEL) {
+      const reason = decodeError(String(payload))
+      exchange.cancel(reason)
+      // A handler that has yet to answer keeps its blocking worker, as a servlet would, but not past its deadline.
+      if (!this.blocking || exchange.started || reason.code === 'HEDDLE_HANDLER_TIMEOUT') this.releaseOnYield(exchange)
+    }
+  }
+
+  /** The acceptor's `performance.now()`. */
+  private now(): number {
+    return performance.now() + this.clockOffset
+  }
+
+  private get hasRoom(): boolean {
+    return (this.orders === SERVE_ASYNC || (this.orders === SERVE_BLOCKING && this.openCalls === 0)) && !this.halted
+  }
+
+  private schedule(steps: number): void {
+    this.bell.rise()
+    this.stepsDue += steps
+    for (let i = 0; i < steps; i++) setImmediate(this.step)
+  }
+
+  private resume(): void {
+    if (this.stepsDue === 0) this.schedule(1)
+  }
+
+  private readonly onRing = (): void => {
+    if (this.stepsDue > 0) return
+    this.bell.rise()
+    this.stepsDue = 1
+    this.step()
+  }
+
+  private readonly step = (): void => {
+    // A turn's first step is for frames, if there are any: the calls that they complete need their microtasks too.
+    const framesRead = this.turnStart === 0 && this.readInbox()
+    this.takeOrders()
+    if (framesRead) this.turnStart = -1
+    // With no call left open, no answer waits for a microtask, and the next claim can follow at once.
+    else while (this.takeCall() && this.openCalls === 0);
+    if (--this.stepsDue === 0) this.endTurn()
+  }
+
+  private takeCall(): boolean {
+    this.takeOrders()
+    if (!this.hasRoom) return false
+    const now = this.now()
+    if (this.turnStart <= 0) this.turnStart = now
+    const { queue } = this
+    if (now - this.turnStart > TURN_LENGTH || !queue.claim(this.task.workerId)) return false
+    if (queue.takeRoomRequest()) this.outbox.acceptorBell.ring()
+
+    const exchange = new WorkerExchange(
+      this,
+      queue,
+      Math.min(0x3fffffff, Math.max(0, (now - queue.receivedAt) * 1000)) | 0,
+    )
+    if (this.blocking) this.memory.gauges[OWNED_SINCE] = now
+    this.openCalls++
+    this.starting = exchange
+    try {
+      this.app.handle(exchange)
+    } catch (error) {
+      exchange.fail(error)
+    }
+    if (this.starting !== undefined) this.calls.set(exchange.slot, exchange)
+    this.starting = undefined
+    return true
+  }
+
+  private takeOrders(): void {
+    const { orders } = this.memory
+    if (orders === this.orders) return
+    this.orders = orders
+    if (orders === SERVE_BLOCKING) this.blocking = true
+    this.checkDrained()
+  }
+
+  private endTurn(): void {
+    const { bell, hasRoom } = this
+    const state = hasRoom ? ASLEEP : ASLEEP_FULL
+    this.turnStart = 0
+    bell.doze(state)
+    const waiting = hasRoom ? this.queue.length : 0
+    const frames = this.inbox.refresh()
+    if (waiting > 0 || frames || this.memory.orders !== this.orders || !bell.arm(state, this.onRing)) {
+      this.schedule(1 + Math.min(waiting, this.blocking ? 1 : MAX_STEPS))
+    }
+  }
+}
+
+function flush(exchange: WorkerExchange): void {
+  exchange.flush()
+}
+
+function release(exchange: WorkerExchange): void {
+  exchange.release()
+}
