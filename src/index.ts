@@ -1,0 +1,10 @@
+export type { ServeOptions } from './config/options.js'
+export type {
+  FetchContext,
+  FetchHandler,
+  Servlet,
+  ServletBody,
+  ServletRequest,
+  ServletResponse,
+} from './message/handlers.js'
+export { type Server, serve } from './server/serve.js'

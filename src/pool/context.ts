@@ -1,0 +1,37 @@
+// What a pool is given.
+
+import type { LogEntry } from '../channel/frames.js'
+import type { WorkerLink } from '../channel/worker-link.js'
+import type { WorkerSettings } from '../channel/worker-memory.js'
+import type { PoolSettings } from '../config/settings.js'
+import type { Monitor } from '../server/monitor.js'
+
+export interface LostCall {
+  readonly method: string
+  readonly target: string
+  readonly requestId: string
+}
+
+/** The acceptor's side of the pool. */
+export interface PoolLane {
+  readonly queueMemory: SharedArrayBuffer
+  attach(link: WorkerLink): void
+  enlist(link: WorkerLink, blocking: boolean): void
+  drain(link: WorkerLink): void
+  detach(link: WorkerLink, stuck: boolean): LostCall[]
+  collect(link: WorkerLink): void
+  reap(): void
+}
+
+export interface PoolContext {
+  readonly settings: PoolSettings
+  readonly workerSettings: WorkerSettings
+  readonly startTimeout: number
+  readonly drainTimeout: number
+  readonly lane: PoolLane
+  readonly monitor: Monitor
+  nextWorkerId(): number
+  log(level: LogEntry['level'] | 'info', message: string, fields: Record<string, unknown>): void
+  /** An app's own stdout or stderr. */
+  output(stream: 1 | 2, bytes: Buffer): void
+}

@@ -1,0 +1,249 @@
+// One worker, as the acceptor thread supervises it:
+//
+//   loading --> loaded --> serving --> draining --> gone        (and from any of them straight to gone)
+
+import { performance } from 'node:perf_hooks'
+import { describeError, withoutQuery } from '../channel/describe-error.js'
+import {
+  DRAINED,
+  decodeError,
+  LOAD_FAILED,
+  LOADED,
+  LOG,
+  type LogEntry,
+  REPORT,
+  STDERR,
+  STDOUT,
+} from '../channel/frames.js'
+import { type LinkOwner, WorkerLink } from '../channel/worker-link.js'
+import { clockOrigin, HEAP_USED, HEARTBEAT, OWNED_SINCE, OWNED_TIME, THREAD_ID } from '../channel/worker-memory.js'
+import { HeddleError } from '../protocol/errors.js'
+import type { RestartReason, WorkerView } from '../server/monitor.js'
+import type { LostCall, PoolContext } from './context.js'
+import type { ThreadGroup, Threads } from './threads.js'
+
+/** The log names this many of the calls that a failed worker was running. */
+const CALLS_LOGGED = 20
+
+/** How often a worker shows that it yields, and how often the pool looks. */
+export function heartbeatInterval(stuckTimeout: number): number {
+  return stuckTimeout === 0 ? 1000 : Math.max(5, Math.min(1000, stuckTimeout / 8))
+}
+
+export class PoolWorker implements LinkOwner, WorkerView {
+  readonly id: number
+  readonly link: WorkerLink
+  readonly group: ThreadGroup
+  phase: 'loading' | 'loaded' | 'serving' | 'draining' | 'gone' = 'loading'
+  /** Gives the app's shape, or rejects with why it did not load. */
+  readonly loaded: Promise<string>
+  /** Resolves when it is gone: true unless it had to be ended while draining. */
+  readonly ended: Promise<boolean>
+  private readonly context: PoolContext
+  private readonly threads: Threads
+  private readonly onFailure: (reason: RestartReason) => void
+  private readonly abort = new AbortController()
+  private settleLoad!: { resolve(shape: string): void; reject(error: Error): void }
+  private settleEnd!: (clean: boolean) => void
+  /** The start timeout, later the drain timeout. */
+  private timer: NodeJS.Timeout | undefined
+  private blocking = false
+  private activeTime = 0
+  private lastBeat = 0
+  private silentChecks = 0
+
+  /** `onFailure` is called if it fails while serving. */
+  constructor(context: PoolContext, threads: Threads, group: ThreadGroup, onFailure: (reason: RestartReason) => void) {
+    const { settings, lane, startTimeout } = context
+    this.context = context
+    this.threads = threads
+    this.group = group
+    this.onFailure = onFailure
+    this.id = context.nextWorkerId()
+    this.link = new WorkerLink(this.id, this)
+    this.loaded = new Promise((resolve, reject) => {
+      this.settleLoad = { resolve, reject }
+    })
+    this.loaded.catch(() => {})
+    this.ended = new Promise((resolve) => {
+      this.settleEnd = resolve
+    })
+    lane.attach(this.link)
+    if (startTimeout > 0) this.timer = setTimeout(() => this.onStartTimeout(), startTimeout)
+    const task = {
+      ...context.workerSettings,
+      workerId: this.id,
+      app: settings.app,
+      mode: settings.mode,
+      memory: this.link.memory.buffer,
+      queue: lane.queueMemory,
+      heartbeatInterval: heartbeatInterval(settings.stuckTimeout),
+      clockOrigin: clockOrigin(),
+    }
+    group.run(task, this.abort.signal).catch((error: unknown) => this.onDeath(error))
+  }
+
+  get state(): WorkerView['state'] {
+    if (this.phase === 'serving') return this.openCalls > 0 ? 'busy' : 'idle'
+    return this.phase === 'loading' || this.phase === 'loaded' ? 'starting' : 'draining'
+  }
+
+  get openCalls(): number {
+    return this.link.openCalls
+  }
+
+  get totalCalls(): number {
+    return this.link.totalCalls
+  }
+
+  get busyTime(): number {
+    const { gauges } = this.link.memory
+    const since = gauges[OWNED_SINCE]
+    // Node measures a thread's event loop from outside, so this holds for a stuck worker too.
+    const time = this.blocking
+      ? gauges[OWNED_TIME] + (since > 0 ? performance.now() - since : 0)
+      : (this.threads.find(gauges[THREAD_ID])?.performance.eventLoopUtilization().active ?? 0)
+    this.activeTime = Math.max(this.activeTime, time)
+    return this.activeTime
+  }
+
+  get heapUsed(): number {
+    return this.link.memory.gauges[HEAP_USED]
+  }
+
+  get bufferUsed(): number {
+    return this.link.inbox.used + this.link.outbox.used
+  }
+
+  get bufferSize(): number {
+    return this.link.inbox.capacity + this.link.outbox.capacity
+  }
+
+  get counters(): Float64Array {
+    return this.link.memory.counters
+  }
+
+  serve(blocking: boolean): void {
+    this.phase = 'serving'
+    this.blocking = blocking
+    this.activeTime = 0
+    this.context.lane.enlist(this.link, blocking)
+  }
+
+  /** Lets it finish its calls and close the app, for at most the drain timeout. One that is still loading just ends. */
+  drain(): void {
+    if (this.phase === 'loading') this.kill(true)
+    if (this.phase === 'draining' || this.phase === 'gone') return
+    const { lane, drainTimeout } = this.context
+    this.phase = 'draining'
+    lane.drain(this.link)
+    if (drainTimeout > 0) {
+      this.timer = setTimeout(() => this.fail('deadline', `it did not drain within ${drainTimeout} ms`), drainTimeout)
+    }
+  }
+
+  kill(clean: boolean): void {
+    this.end(clean, false)
+  }
+
+  /** Called once each heartbeat interval. Counting calls, not time, keeps a suspended process from looking stuck. */
+  checkPulse(): void {
+    const { stuckTimeout } = this.context.settings
+    if (stuckTimeout === 0 || this.phase === 'loading') return
+    const beat = this.link.memory.gauges[HEARTBEAT]
+    this.silentChecks = beat === this.lastBeat ? this.silentChecks + 1 : 0
+    this.lastBeat = beat
+    // The last beat may have come a whole interval before the worker stopped yielding.
+    if ((this.silentChecks - 1) * heartbeatInterval(stuckTimeout) >= stuckTimeout) {
+      this.fail('stuck', `it was stuck: it ran for ${stuckTimeout} ms without yielding`)
+    }
+  }
+
+  onOverdue(): void {
+    this.fail('deadline', 'a call past its handler timeout did not let go of it')
+  }
+
+  onMessage(type: number, payload: Buffer): void {
+    const { context } = this
+    const pool = context.settings.name
+    if (type === STDOUT || type === STDERR) {
+      context.output(type === STDOUT ? 1 : 2, payload)
+    } else if (type === LOG) {
+      const { level, message, fields } = JSON.parse(payload.toString()) as LogEntry
+      context.log(level, message, { pool, worker: this.id, ...fields })
+    } else if (type === REPORT) {
+      if (this.phase !== 'gone') context.monitor.workerReported(pool, this, payload.toString())
+    } else if (type === LOADED && this.phase === 'loading') {
+      clearTimeout(this.timer)
+      this.phase = 'loaded'
+      this.settleLoad.resolve(payload.toString())
+    } else if (type === LOAD_FAILED || type === DRAINED) {
+      if (type === LOAD_FAILED) this.settleLoad.reject(decodeError(payload.toString()))
+      // Not from in here: the acceptor is in the middle of this worker's frames.
+      queueMicrotask(() => this.kill(true))
+    }
+  }
+
+  private get appName(): string {
+    const { app } = this.context.settings
+    return typeof app === 'string' ? `The app ${app}` : 'The proxy'
+  }
+
+  private onStartTimeout(): void {
+    const message =
+      `${this.appName} did not finish loading within ${this.context.startTimeout} ms. ` +
+      'Look for a top-level await or loop that never ends, or raise --start-timeout.'
+    this.settleLoad.reject(new HeddleError('HEDDLE_START_TIMEOUT', message))
+    this.kill(true)
+  }
+
+  private onDeath(error: unknown): void {
+    const { code, message } = Object(error) as NodeJS.ErrnoException
+    // piscina has no code for a thread that exits.
+    const exitCode = /^worker exited with code: (\d+)$/.exec(message)?.[1]
+    if (code === 'ERR_WORKER_OUT_OF_MEMORY') this.fail('heap', 'it ran out of memory at its heap limit (--worker-heap)')
+    else if (exitCode !== undefined) this.fail('exit', `it called process.exit(${exitCode})`)
+    else this.fail('error', `of an uncaught error: ${describeError(error).error}`, describeError(error).stack)
+  }
+
+  private fail(reason: RestartReason, cause: string, stack?: string): void {
+    const { phase, context } = this
+    if (phase === 'gone') return
+    if (phase === 'loading') {
+      context.lane.collect(this.link)
+      const message = `${this.appName} failed while loading, because ${cause}${stack === undefined ? '' : `\n${stack}`}`
+      this.settleLoad.reject(new HeddleError('HEDDLE_APP_FAILED', message))
+    }
+    const lost = this.end(false, reason === 'stuck' || reason === 'deadline')
+    if (phase === 'loading') return
+    context.log('error', `worker ended because ${cause}`, {
+      pool: context.settings.name,
+      worker: this.id,
+      reason,
+      stack,
+      callCount: lost.length,
+      calls: lost
+        .slice(0, CALLS_LOGGED)
+        .map(({ requestId, method, target }) => ({ requestId, method, path: withoutQuery(target) })),
+    })
+    if (phase === 'serving') this.onFailure(reason)
+  }
+
+  private end(clean: boolean, stuck: boolean): LostCall[] {
+    if (this.phase === 'gone') return []
+    const { lane, monitor, settings } = this.context
+    const threadId = this.link.memory.gauges[THREAD_ID]
+    clearTimeout(this.timer)
+    const lost = lane.detach(this.link, stuck)
+    monitor.workerEnded(settings.name, this)
+    this.phase = 'gone'
+    // A task that never began may sit in a group that cannot start threads any more.
+    if (threadId === 0) this.group.closed = true
+    // The thread runs on for a moment, and may still log.
+    this.threads.find(threadId)?.once('exit', () => lane.collect(this.link))
+    this.abort.abort()
+    this.settleLoad.reject(new HeddleError('HEDDLE_CLOSED', 'The worker was stopped before the app had loaded'))
+    this.settleEnd(clean)
+    return lost
+  }
+}

@@ -1,0 +1,233 @@
+// Puts a server together from its parts, and takes it through start, reload and shutdown.
+
+import { dirname } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Logger } from 'pino'
+import { Acceptor } from '../acceptor/acceptor.js'
+import { listenError } from '../acceptor/listener.js'
+import { type Admin, createAdmin } from '../admin/admin.js'
+import { createLogger, type Logs } from '../admin/logger.js'
+import { withoutQuery } from '../channel/describe-error.js'
+import type { Settings } from '../config/settings.js'
+import { Pool } from '../pool/pool.js'
+import { watchCode } from '../pool/watch.js'
+import { HeddleError } from '../protocol/errors.js'
+import type { ServerView } from './monitor.js'
+import { viewOf } from './view.js'
+
+/** A thread that has not ended this long after being told to is inside a native call. */
+const THREAD_EXIT = 2000
+
+/** `write` takes the output in place of stdout and stderr. */
+export async function startServer(
+  settings: Settings,
+  write?: (stream: 1 | 2, text: string) => void,
+): Promise<RunningServer> {
+  const server = new RunningServer(settings, await createLogger(settings.logLevel, write))
+  try {
+    await server.start()
+  } catch (error) {
+    await server.destroy()
+    throw error
+  }
+  return server
+}
+
+export class RunningServer {
+  adminUrl = ''
+  readonly log: Logger
+  readonly view: ServerView
+  private readonly settings: Settings
+  private readonly logs: Logs
+  private readonly acceptor: Acceptor
+  private readonly admin: Admin
+  private readonly pools: Pool[] = []
+  private serving = false
+  private stopWatching: (() => void) | undefined
+  /** The reload under way, and the one that waits for it: the code may have changed since the first began. */
+  private reloading: Promise<unknown> = Promise.resolve()
+  private nextReload: Promise<void> | undefined
+  private closing: Promise<void> | undefined
+  private destroying: Promise<boolean> | undefined
+  private readonly forced = new AbortController()
+
+  constructor(settings: Settings, logs: Logs) {
+    this.settings = settings
+    this.logs = logs
+    this.log = logs.log
+    this.acceptor = new Acceptor(settings, {
+      callEnded: (call, now) => this.admin.monitor.callEnded(call, now),
+      rejected: (reason) => this.admin.monitor.rejected(reason),
+      handlerTimedOut: ({ poolName: pool, workerId: worker, requestId, method, target }) =>
+        this.log.warn({ pool, worker, requestId, method, path: withoutQuery(target) }, 'handler timed out'),
+    })
+    this.view = viewOf(this.acceptor, this.pools, () => this.serving)
+    this.admin = createAdmin(this.view, settings, logs)
+  }
+
+  get url(): string {
+    return this.acceptor.listener.url
+  }
+
+  async start(): Promise<void> {
+    const { settings, acceptor, log } = this
+    // The ports come first: one that is in use should fail before any app code has run.
+    await acceptor.listen((error) => log.warn({ error: error.message }, 'cannot accept a connection'))
+    this.adminUrl = await this.admin.listen().catch((error: unknown) => {
+      throw listenError(
+        error,
+        `the admin address ${settings.adminHost}:${settings.adminPort}`,
+        '--admin-port',
+        '--admin-host',
+      )
+    })
+    this.createPools()
+    await this.switchWorkers()
+    this.serving = true
+    if (settings.watch) {
+      const roots = settings.pools.flatMap(({ app }) => (typeof app === 'string' ? [dirname(app)] : []))
+      const reload = (): void => void this.reload().catch(() => {})
+      this.stopWatching = watchCode(roots, reload, (error) =>
+        log.warn({ error: error.message }, 'cannot watch for changes'),
+      )
+    }
+    const pools = this.view.pools.map(({ name, mode, workers }) => ({ name, mode, workers: workers.length }))
+    log.info({ url: this.url, adminUrl: this.adminUrl, pools }, 'listening')
+  }
+
+  /** Resolves once the new code takes the calls. If it rejects, the old code is still serving. */
+  reload(): Promise<void> {
+    if (this.nextReload === undefined) {
+      this.nextReload = this.reloading.then(() => {
+        this.nextReload = undefined
+        return this.reloadNow()
+      })
+      this.reloading = this.nextReload.catch(() => {})
+    }
+    return this.nextReload
+  }
+
+  /** Drains. Rejects if the drain had to be forced. */
+  close(): Promise<void> {
+    this.closing ??= this.closeNow()
+    return this.closing
+  }
+
+  /** Ends everything now. False if a thread is stuck in native code, so that `process.exit` would hang. */
+  destroy(): Promise<boolean> {
+    this.destroying ??= this.destroyNow()
+    return this.destroying
+  }
+
+  private createPools(): void {
+    const { settings, logs } = this
+    const { dispatcher, listener } = this.acceptor
+    const workerSettings = {
+      acceptorBell: dispatcher.bellMemory,
+      requestIdPrefix: dispatcher.requestIdPrefix,
+      showRequestId: settings.accessLog,
+      secure: listener.secure,
+      trustProxy: settings.trustProxy,
+      maxBufferedBody: settings.maxBufferedBody,
+      bodyTimeout: settings.bodyTimeout,
+      nativeGlobals: settings.nativeGlobals,
+      localAddress: listener.address,
+      localPort: listener.port,
+    }
+    let workerId = 0
+    for (const [index, poolSettings] of settings.pools.entries()) {
+      this.pools.push(
+        new Pool({
+          settings: poolSettings,
+          workerSettings,
+          startTimeout: settings.startTimeout,
+          drainTimeout: settings.drainTimeout,
+          lane: dispatcher.lanes[index],
+          monitor: this.admin.monitor,
+          nextWorkerId: () => ++workerId,
+          log: (level, message, fields) => logs.log[level](fields, message),
+          output: (stream, bytes) => logs.raw(stream, bytes),
+        }),
+      )
+    }
+  }
+
+  /** All pools switch to new workers, or none does. */
+  private async switchWorkers(): Promise<void> {
+    const results = await Promise.allSettled(this.pools.map((pool) => pool.prepare()))
+    const failure = results.find((result) => result.status === 'rejected')
+    for (const [index, result] of results.entries()) {
+      if (result.status === 'rejected') continue
+      if (failure === undefined) this.pools[index].commit(result.value)
+      else this.pools[index].dismiss(result.value.workers)
+    }
+    if (failure !== undefined) throw failure.reason
+  }
+
+  private async reloadNow(): Promise<void> {
+    if (!this.serving) throw new HeddleError('HEDDLE_CLOSED', 'Cannot reload: the server is shutting down')
+    this.log.info('reloading')
+    try {
+      const useCertificate = await this.acceptor.listener.prepareReload()
+      await this.switchWorkers()
+      useCertificate()
+    } catch (error) {
+      if (this.serving) this.log.error({ error: (error as Error).message }, 'reload failed; the old code keeps serving')
+      throw error
+    }
+    this.log.info('reloaded')
+  }
+
+  private async closeNow(): Promise<void> {
+    if (this.destroying !== undefined) return void (await this.destroying)
+    const { shutdownDelay, drainTimeout } = this.settings
+    const { signal } = this.forced
+    this.serving = false
+    this.stopWatching?.()
+    this.log.info('shutting down')
+    // While load balancers take notice, each response already sends its client elsewhere.
+    this.acceptor.dispatcher.closing = true
+    if (shutdownDelay > 0) await sleep(shutdownDelay, undefined, { signal }).catch(() => {})
+
+    const timer = drainTimeout > 0 ? setTimeout(() => this.giveUp(), drainTimeout) : undefined
+    await this.acceptor.drain()
+    const clean = (await Promise.all(this.pools.map((pool) => pool.close()))).every(Boolean)
+    await this.acceptor.closed()
+    clearTimeout(timer)
+    const forced = signal.aborted || !clean
+    if (!forced) this.log.info('stopped')
+    await this.destroy()
+    if (forced) {
+      throw new HeddleError(
+        'HEDDLE_DRAIN_TIMEOUT',
+        'The shutdown was forced before all work had finished. See the log; --drain-timeout sets the time allowed.',
+      )
+    }
+  }
+
+  private giveUp(): void {
+    this.log.error(
+      { callCount: this.view.openCalls().length },
+      `the drain timeout of ${this.settings.drainTimeout} ms is over`,
+    )
+    void this.destroy()
+  }
+
+  private async destroyNow(): Promise<boolean> {
+    this.serving = false
+    this.forced.abort()
+    this.stopWatching?.()
+    const threadsGone = Promise.all(this.pools.map((pool) => pool.destroy()))
+    this.acceptor.destroy()
+    const patience = new AbortController()
+    const gone = await Promise.race([
+      threadsGone.then(() => true),
+      sleep(THREAD_EXIT, false, { signal: patience.signal }),
+    ])
+    patience.abort()
+    if (!gone) this.log.error('a worker is stuck in native code and cannot be ended')
+    await this.admin.close()
+    await this.logs.flush()
+    return gone
+  }
+}
