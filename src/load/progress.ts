@@ -11,7 +11,7 @@ export class Progress {
 
   constructor(output: Output) {
     this.#output = output
-    this.#hasBar = output.isTTY && process.env.TERM !== 'dumb'
+    this.#hasBar = output.isTTY === true
   }
 
   /** The bar moves from `from` to `to`, both shares of its width, in the time that the step should take. */

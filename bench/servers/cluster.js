@@ -1,0 +1,12 @@
+// Usage: cluster.js <server file> [arguments]
+
+import cluster from 'node:cluster'
+import { once } from 'node:events'
+
+const [exec, ...args] = process.argv.slice(2)
+// A worker's own `listening` line would come before the other worker is ready.
+cluster.setupPrimary({ exec, args, stdio: ['ignore', 'ignore', 'inherit', 'ipc'] })
+cluster.on('exit', () => process.exit(1))
+
+const [[{ address, port }]] = await Promise.all([cluster.fork(), cluster.fork()].map((each) => once(each, 'listening')))
+console.log(JSON.stringify({ msg: 'listening', url: `http://${address}:${port}` }))

@@ -1,0 +1,18 @@
+import { Readable } from 'node:stream'
+import Fastify from 'fastify'
+import { announce, LOOPBACK } from '../../dist/src/load/servers/announce.js'
+import { addRoutes, answering } from '../../dist/src/load/servers/fastify-routes.js'
+import { payload } from '../lib/payload.js'
+
+const app = Fastify()
+addRoutes(app)
+app.post('/order', answering('items', 'integer'), (request) => ({ items: request.body.items.length }))
+app.get('/download', (request, reply) => {
+  const bytes = Number(request.query.bytes)
+  return reply
+    .type('application/octet-stream')
+    .header('content-length', bytes)
+    .send(Readable.from(payload(bytes)))
+})
+await app.listen(LOOPBACK)
+announce(app.server)

@@ -1,0 +1,3 @@
+import { GREETING } from '../../dist/src/load/servers/work.js'
+
+export default () => GREETING
