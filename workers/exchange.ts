@@ -22,6 +22,7 @@ import { copyBytes } from '../src/protocol/copy.js'
 import { HeddleError, statusOf } from '../src/protocol/errors.js'
 import { findField, splitFields } from '../src/protocol/fields.js'
 import { dateField, statusLine } from '../src/protocol/head-text.js'
+import { REASONS } from '../src/protocol/reasons.js'
 import type { Exchange, ExchangeListener, Fields } from './app.js'
 import { IncomingBody } from './incoming-body.js'
 import { fieldLines, type ResponseHead, responseHead } from './response-head.js'
@@ -247,15 +248,17 @@ export class WorkerExchange implements Exchange, FrameSink {
       this.destroy()
       return
     }
-    // The same codes from an app's own client, about an upstream, are not this client's fault.
-    const status = ownBody || code === 'HEDDLE_BODY_TOO_LARGE' ? statusOf(code) : 500
+    // A request error that is not about this call's body, say from the app's own parser, is not this client's fault.
+    const listed = statusOf(code)
+    const status = listed >= 500 || ownBody || code === 'HEDDLE_BODY_TOO_LARGE' ? listed : 500
     const { requestId } = this
-    if (status === 500 && error !== abortReason) {
+    if (status >= 500 && error !== abortReason) {
       const fields = { requestId, method: this.method, path: withoutQuery(this.target), ...describeError(error) }
       this.loop.outbox.log({ level: 'error', message: 'call failed', fields })
     }
     if (!this.started) {
-      const text = status === 500 ? 'Internal Server Error' : (error as Error).message
+      // What went wrong inside is for the log alone.
+      const text = status >= 500 ? REASONS[status] : (error as Error).message
       this.respond(status, '', [...PLAIN_TEXT, 'x-request-id', requestId], `${text}\n`)
     } else if (this.cancelled || !(this.finished || this.stream?.ending)) {
       this.destroy()
