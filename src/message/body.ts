@@ -4,6 +4,7 @@ import { Readable } from 'node:stream'
 import { types } from 'node:util'
 import { copyOf } from '../protocol/copy.js'
 import { BlobSource, encodeForm } from './blob.js'
+import { DEFERS_STREAMS, DeferredStream } from './deferred-stream.js'
 import { natives } from './natives.js'
 import {
   type ByteSource,
@@ -38,6 +39,7 @@ export class Body {
   /** Undefined if `#stream` is all there is. */
   #content: NonNullable<Content> | undefined
   #stream: OwnedStream | undefined
+  #deferred: ReadableStream | undefined
   #length = -1
   #taken = false
 
@@ -49,6 +51,8 @@ export class Body {
   static ofStream(stream: OwnedStream, length = -1): Body {
     const owner = stream[OWNER]
     if (owner !== undefined && owner.#stream === stream) return owner
+    const deferring = DeferredStream.ownerOf(stream)
+    if (deferring !== undefined) return deferring as Body
     const body = new Body(undefined)
     body.#stream = stream
     body.#length = length
@@ -69,6 +73,12 @@ export class Body {
   }
 
   get stream(): ReadableStream {
+    if (!DEFERS_STREAMS || this.#content === undefined || isSource(this.#content)) return this.realStream()
+    this.#deferred ??= DeferredStream.of(this)
+    return this.#deferred
+  }
+
+  realStream(): ReadableStream {
     if (this.#stream === undefined) {
       const content = this.#taken ? NO_BYTES : (this.#content ?? NO_BYTES)
       this.#stream = isSource(content) ? streamOfSource(content) : streamOfWhole(content)
@@ -117,7 +127,7 @@ export class Body {
   }
 }
 
-export function isWebStream(value: unknown): value is ReadableStream {
+function isWebStream(value: unknown): value is ReadableStream {
   return (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'ReadableStream'
 }
 
@@ -132,10 +142,11 @@ export function toBody(init: unknown): Body {
   if (ArrayBuffer.isView(init)) return copyBody(new Uint8Array(init.buffer, init.byteOffset, init.byteLength))
   if (types.isArrayBuffer(init)) return copyBody(new Uint8Array(init))
   if (isStreamed(init)) {
-    if (isDisturbed(init) || (init as ReadableStream).locked) {
+    const body = isWebStream(init) ? Body.ofStream(init) : new Body(new IterableSource(init))
+    if (isWebStream(init) ? body.unusable : isDisturbed(init)) {
       throw new TypeError('A body stream must not be disturbed or locked')
     }
-    return isWebStream(init) ? Body.ofStream(init) : new Body(new IterableSource(init))
+    return body
   }
   switch ((init as { [Symbol.toStringTag]?: string })[Symbol.toStringTag]) {
     case 'URLSearchParams':

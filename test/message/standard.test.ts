@@ -1,4 +1,6 @@
 // Every case runs against the light classes and against Node's own, so the light ones cannot drift from the standard.
+import { PassThrough, Readable } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
 import { inspect } from 'node:util'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
@@ -194,6 +196,18 @@ describe.each([
       expect((await reader.read(new Uint8Array(2))).value).toEqual(bytes('ab'))
       expect((await reader.read(new Uint8Array(2))).value).toEqual(bytes('c'))
       expect((await reader.read(new Uint8Array(2))).done).toBe(true)
+    })
+
+    test('has a body that works wherever a stream does', async () => {
+      const body = () => new Response('ab').body
+      const textOf = (stream) => new native.Response(stream).text()
+      expect([body() instanceof ReadableStream, body().constructor]).toEqual([true, ReadableStream])
+      expect(await Promise.all(body().tee().map(textOf))).toEqual(['ab', 'ab'])
+      expect(await textOf(body().pipeThrough(new TransformStream()))).toBe('ab')
+      expect(`${await Readable.fromWeb(body()).toArray()}`).toBe('ab')
+      const piped = new PassThrough()
+      await pipeline(body(), piped)
+      expect(`${piped.read()}`).toBe('ab')
     })
 
     test('is wrapped anew with its status, headers and body', async () => {
