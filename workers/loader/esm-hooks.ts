@@ -8,6 +8,8 @@ export const resolve: ResolveHook = (specifier, context, next) => {
 
 function asModule(resolved: ResolveFnOutput): ResolveFnOutput {
   const url = new URL(resolved.url)
+  // tsx may have added a note of its own to the path of what it took for CommonJS.
+  url.pathname = url.pathname.replace(/(?<=\.tsx?)%3F[^/]*$/, '')
   if (!/\.tsx?$/.test(url.pathname) || url.pathname.includes('/node_modules/')) return resolved
   // Node remembers the failed attempt under the plain URL.
   url.search = 'esm'
