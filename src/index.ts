@@ -1,3 +1,4 @@
+export * from './client/index.js'
 export type { ServeOptions } from './config/options.js'
 export type {
   FetchContext,

@@ -89,7 +89,7 @@ export default async function run(task: WorkerTask): Promise<never> {
 async function load(task: WorkerTask, context: WorkerContext): Promise<App> {
   if (!task.nativeGlobals) installGlobals()
   if (typeof task.app === 'string') return (await import('./loader/load-app.js')).loadApp(task.app, context)
-  throw new HeddleError('HEDDLE_NOT_IMPLEMENTED', 'This build has no proxy')
+  return (await import('./proxy/proxy-app.js')).proxyApp(task.app.upstreams, task.mode ?? 'async', context)
 }
 
 /** Runs `prepare` before an uncaught error ends the thread. An app with a handler of its own decides for itself. */

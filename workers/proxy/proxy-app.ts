@@ -10,7 +10,7 @@ import type { App, Exchange, WorkerContext } from '../app.js'
 /** The app of `heddle proxy`. Both modes run the same relay; they differ in where its sockets are and who waits. */
 export function proxyApp(upstreams: string[], mode: Mode, context: WorkerContext): App {
   // The wait for the upstream's head is the handler's time, which the acceptor limits.
-  const settings = resolveOptions({ headTimeout: 0, bodyTimeout: (context as { bodyTimeout?: number }).bodyTimeout })
+  const settings = resolveOptions({ headTimeout: 0, bodyTimeout: context.bodyTimeout })
   const route: Route = {
     upstreams: new Upstreams(upstreams),
     transport: mode === 'blocking' ? new SyncTransport(settings) : new SocketTransport(settings),

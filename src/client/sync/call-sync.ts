@@ -1,9 +1,4 @@
-import { headersFrom, type ServletBody } from '../../message/index.js'
-import { decodeText } from '../../message/source.js'
-import { copyBytes } from '../../protocol/copy.js'
-import { IdentityInputStream } from '../../protocol/input-streams.js'
-import { asBuffer } from '../../protocol/scan.js'
-import { SessionInputBuffer } from '../../protocol/session-input-buffer.js'
+import { BlockingBody, type BlockingSource, headersFrom, type ServletBody } from '../../message/index.js'
 import type { CallListener } from '../call.js'
 import { type Prepared, sourceOf } from '../request.js'
 import { abandoned } from '../response.js'
@@ -58,76 +53,21 @@ class Waiter implements CallListener {
   }
 }
 
-/** The response body, as a source whose reads block the thread. */
-class CallSource {
-  readonly #waiter: Waiter
-  #piece: Buffer | null | undefined
-  #position = 0
-
-  constructor(waiter: Waiter) {
-    this.#waiter = waiter
-  }
-
-  read(target: Uint8Array, offset: number, length: number): number {
-    const piece = this.#currentPiece()
-    if (piece === null) return -1
-    const count = Math.min(length, piece.length - this.#position)
-    copyBytes(piece, this.#position, this.#position + count, asBuffer(target), offset)
-    this.#position += count
-    return count
-  }
-
-  available(): number {
-    const { call } = this.#waiter
-    call.poll()
-    return (this.#piece ? this.#piece.length - this.#position : 0) + call.readable
-  }
-
-  close(): void {
-    this.#waiter.call.discard()
-    this.#piece = null
-  }
-
-  #currentPiece(): Buffer | null {
-    const waiter = this.#waiter
-    while (this.#piece === undefined || this.#piece?.length === this.#position) {
-      this.#piece = waiter.call.read()
-      this.#position = 0
-      if (this.#piece === undefined) waiter.wait()
-    }
-    if (this.#piece === null) waiter.finishUpload()
-    return this.#piece
-  }
-}
-
-class SyncBody extends IdentityInputStream implements ServletBody {
-  readonly #source: CallSource
-
-  constructor(source: CallSource) {
-    const input = new SessionInputBuffer({ bufferSize: 0 })
-    input.bind(source)
-    super(input)
-    this.#source = source
-  }
-
-  override close(): void {
-    this.#source.close()
-    super.close()
-  }
-
-  bytes(): Uint8Array {
-    const pieces: Buffer[] = []
-    const chunk = Buffer.allocUnsafe(4096)
-    for (let n = this.read(chunk); n !== -1; n = this.read(chunk)) pieces.push(Buffer.from(chunk.subarray(0, n)))
-    return Buffer.concat(pieces)
-  }
-
-  text(): string {
-    return decodeText(this.bytes())
-  }
-
-  json(): unknown {
-    return JSON.parse(this.text())
+function bodySource(waiter: Waiter): BlockingSource {
+  const { call } = waiter
+  return {
+    length: call.length ?? 0,
+    read(): Buffer | null {
+      let piece = call.read()
+      for (; piece === undefined; piece = call.read()) waiter.wait()
+      if (call.readable === 0) waiter.finishUpload()
+      return piece
+    },
+    available(): number {
+      call.poll()
+      return call.readable
+    },
+    close: () => call.discard(),
   }
 }
 
@@ -139,9 +79,9 @@ export function callSync(transport: SyncTransport, request: Prepared): SyncRespo
     waiter.wait()
   }
   waiter.finishUpload()
-  const source = new CallSource(waiter)
+  const source = bodySource(waiter)
   if (!call.closed) abandoned.register(source, call)
-  const body = new SyncBody(source)
+  const body = new BlockingBody(source, 0)
   const { status, reason, fields } = call.head
   return {
     status,
