@@ -130,7 +130,7 @@ export const path: Kind<string | URL, string> = {
   },
 }
 
-function isUpstream(url: string): boolean {
+export function isUpstream(url: string): boolean {
   return /^https?:\/\//i.test(url) && URL.canParse(url)
 }
 

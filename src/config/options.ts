@@ -210,13 +210,13 @@ export const OPTIONS = {
   adminHost: {
     kind: kinds.host,
     group: 'Monitoring',
-    help: 'Address of /metrics, /healthz and /readyz',
+    help: 'Address of /metrics, /healthz, /readyz and /status',
     default: '127.0.0.1',
   },
   adminPort: {
     kind: kinds.port,
     group: 'Monitoring',
-    help: 'Port of /metrics, /healthz and /readyz; 0 picks a free one',
+    help: 'Port of /metrics, /healthz, /readyz and /status; 0 picks a free one',
     computed: '9464; 0 if the port is 0',
   },
   routes: {

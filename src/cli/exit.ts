@@ -1,0 +1,29 @@
+import { setTimeout as delay } from 'node:timers/promises'
+import type { Worker } from 'node:worker_threads'
+
+/** A thread that runs JavaScript ends well within this, on a busy machine too. */
+const TERMINATE_GRACE = 3000
+
+const threads = new Set<Worker>()
+
+/** From now on, `exit` waits for each new thread. */
+export function trackThreads(): void {
+  process.on('worker', (thread) => {
+    threads.add(thread)
+    thread.once('exit', () => threads.delete(thread))
+  })
+}
+
+/** `process.exit` joins every thread, so it would hang on one that is inside a native call. This does not. */
+export async function exit(code: number): Promise<never> {
+  const ended = Promise.all([...threads].map((thread) => thread.terminate()))
+  if (await Promise.race([ended, delay(TERMINATE_GRACE, false)])) process.exit(code)
+  return killSelf()
+}
+
+export function killSelf(): never {
+  process.stderr.write('heddle: A worker is stuck in native code and cannot be stopped, so the process kills itself.\n')
+  process.kill(process.pid, 'SIGKILL')
+  // The first process of a container is immune to its own signals.
+  return process.abort()
+}

@@ -1,0 +1,12 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander'
+import { createProgram } from './program.js'
+import { reportFailure } from './report.js'
+
+try {
+  await createProgram().parseAsync()
+} catch (error) {
+  // Commander has printed its own message, help or version by now.
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2
+  else process.exitCode = reportFailure(error)
+}

@@ -1,0 +1,66 @@
+import { createRequire } from 'node:module'
+import { Command, Option } from 'commander'
+import { isUpstream } from '../config/kinds.js'
+import { defaultOf, FLAG_LIST, flagOf } from '../config/options.js'
+import { show, usageError } from '../config/usage.js'
+import { addLoadCommands } from '../load/commands.js'
+
+const { version, description } = createRequire(import.meta.url)('heddle/package.json') as {
+  version: string
+  description: string
+}
+
+const VALUES_HELP = `
+Durations take ms, s or m; sizes take KiB, MiB or GiB; 0 turns a limit off.
+Each flag is also a variable: --max-body is HEDDLE_MAX_BODY. Flags win over
+variables, and variables over the config file.
+
+SIGTERM and SIGINT drain and exit. SIGHUP reloads the app.`
+
+export function createProgram(): Command {
+  const program = new Command('heddle')
+    .description(description)
+    .version(version, '-v, --version')
+    .exitOverride()
+    .showHelpAfterError('Add --help for usage.')
+    .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, 'heddle:')) })
+
+  addServerFlags(program.command('serve'))
+    .description('serve an app module')
+    .argument('[app]', 'module whose default export is a Fetch handler, a servlet or a Node listener')
+    .action((app: string | undefined, flags: object) => run({ ...flags, app }))
+
+  addServerFlags(program.command('proxy'))
+    .description('run a streaming reverse proxy')
+    .argument('<upstream-url...>', 'servers to pass calls to, such as http://127.0.0.1:8080')
+    .action((upstreams: string[], flags: object) => {
+      const bad = upstreams.find((url) => !isUpstream(url))
+      if (bad !== undefined) throw usageError(`The upstream ${show(bad)} must be a URL such as http://127.0.0.1:8080.`)
+      return run({ ...flags, app: { upstreams } })
+    })
+
+  addLoadCommands(program)
+  return program
+}
+
+async function run(flags: object): Promise<void> {
+  const { runServer } = await import('./run-server.js')
+  await runServer(flags)
+}
+
+/** Commander only splits the command line. Defaults and checks come later, once the other sources are known. */
+function addServerFlags(command: Command): Command {
+  for (const [name, entry] of FLAG_LIST) {
+    const { placeholder, repeats } = entry.kind
+    const flag = flagOf(name)
+    const fallback = defaultOf(entry)
+    const option = new Option(
+      placeholder ? `${flag} <${placeholder}>` : flag,
+      fallback ? `${entry.help} (default: ${fallback})` : entry.help,
+    )
+    if (repeats) option.argParser((value: string, before?: string) => (before ? `${before},${value}` : value))
+    command.addOption(option.helpGroup(`${entry.group}:`))
+    if (!placeholder) command.addOption(new Option(flag.replace('--', '--no-')).hideHelp())
+  }
+  return command.addHelpText('after', VALUES_HELP)
+}

@@ -1,0 +1,39 @@
+// The life of a serving process: start, reload on SIGHUP, drain on SIGTERM or SIGINT, exit.
+
+import { resolveCommandLine } from '../config/resolve.js'
+import type { RunningServer } from '../server/start.js'
+import { exit, killSelf, trackThreads } from './exit.js'
+import { reportFailure } from './report.js'
+import { listenForStop } from './signals.js'
+
+export async function runServer(flags: object): Promise<never> {
+  return exit(await serveUntilStopped(flags).catch(reportFailure))
+}
+
+async function serveUntilStopped(flags: object): Promise<number> {
+  const stop = listenForStop()
+  const starting = start(flags)
+  let stopping = false
+  // One that comes early waits for the start, which may have read the old code already. The server logs a failure.
+  process.on('SIGHUP', () => starting.then((server) => (stopping ? undefined : server.reload())).catch(() => {}))
+
+  // Nothing needs draining before the app has loaded, and loading may never end.
+  const server = await Promise.race([starting, stop.first])
+  if (typeof server === 'string') return 0
+
+  await stop.first
+  stopping = true
+  const signal = await Promise.race([server.close(), stop.second])
+  if (signal === undefined) return 0
+
+  server.log.warn({ signal }, 'second signal: stopping without waiting for open calls')
+  return (await server.destroy()) ? 1 : killSelf()
+}
+
+async function start(flags: object): Promise<RunningServer> {
+  const settings = await resolveCommandLine(flags, process.env)
+  const { startServer } = await import('../server/start.js')
+  // Not earlier: a TypeScript config file starts Node's loader thread, whose end would end the process.
+  trackThreads()
+  return startServer(settings)
+}
