@@ -65,7 +65,7 @@ services:
     <<: *confined
     profiles: [load]
     build: { context: ., target: heddle }
-    command: [bench, "http://async:3000/cpu?ms=1", --connections, "1,4,16,64", --duration, 10s]
+    command: [bench, "http://async:3000/cpu?ms=1", --connections, "1,8,64", --metrics, "http://async:9464"]
     healthcheck: { disable: true }
     depends_on:
       async: { condition: service_healthy }

@@ -1,3 +1,5 @@
+import { expect } from 'vitest'
+
 export interface Series {
   name: string
   labels: Record<string, string>
@@ -42,4 +44,14 @@ export async function scrape(adminUrl: string) {
   const sum = (name: string, labels?: Record<string, string>) =>
     all(name, labels).reduce<number | undefined>((total, { value }) => (total ?? 0) + value, undefined)
   return { text, series, all, sum }
+}
+
+/** For what shows only by looking again, as metrics do. */
+export const eventually = <T>(look: () => T) => expect.poll(look, { timeout: 25_000, interval: 100 })
+
+/** Reads the whole answer, and gives its status. */
+export async function get(url: string, init?: RequestInit) {
+  const response = await fetch(url, init)
+  await response.arrayBuffer()
+  return response.status
 }
