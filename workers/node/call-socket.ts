@@ -88,6 +88,11 @@ export abstract class CallSocket extends Duplex implements ExchangeListener {
     return this.#exchange.secure || undefined
   }
 
+  /** For code that sees `encrypted`. The acceptor asks for no client certificate, for which Node gives this. */
+  getPeerCertificate(): object {
+    return {}
+  }
+
   get readyState(): string {
     if (this.readable) return this.writable ? 'open' : 'readOnly'
     return this.writable ? 'writeOnly' : 'closed'

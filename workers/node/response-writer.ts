@@ -1,7 +1,7 @@
 import { ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Fields } from '../app.js'
-import { type CallSocket, encoded } from './call-socket.js'
+import { type CallSocket, connectionReset, encoded } from './call-socket.js'
 import { emitDrain, type GivenHeaders, type Response, type WriteCallback } from './internals.js'
 import { fieldValue, responseFields, trailerFields } from './response-fields.js'
 
@@ -100,7 +100,10 @@ export class ResponseWriter {
 
   /** The tick after the first piece. */
   release(): void {
-    if (this.socket.destroyed && !this.ended) return
+    if (this.socket.destroyed && !this.ended) {
+      chain(this.#callbacks)(connectionReset('write ECONNRESET'))
+      return
+    }
     if (this.#response.writableEnded && this.#held !== undefined) this.end()
     if (this.ended) this.socket.whenDrained(chain(this.#callbacks))
     else this.#stream()

@@ -58,5 +58,6 @@ function bornWith<Class extends RequestClass | ResponseClass>(chosen: Class, usu
     construct.call(this, first, second)
   }
   Message.prototype = prototype
-  return Message as unknown as Class
+  // V8 reserves room for the fields of a constructor's parents. Without it the objects would become hash tables.
+  return Object.setPrototypeOf(Message, usual)
 }
