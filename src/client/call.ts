@@ -54,6 +54,12 @@ export interface Transport {
 
 const finishedCalls = channel('heddle:upstream')
 
+/** Undefined for an error that is not Heddle's own. */
+export function codeOf(error: Error | undefined): string | undefined {
+  const code = (error as NodeJS.ErrnoException | undefined)?.code
+  return typeof code === 'string' && code.startsWith('HEDDLE_') ? code : undefined
+}
+
 /** One request and its response: what has arrived and is not yet read, and how it ended. */
 export abstract class Call {
   head: ResponseHead | undefined
@@ -68,6 +74,7 @@ export abstract class Call {
   protected readonly listener: CallListener
   readonly #pieces: Buffer[] = []
   #failure: Error | undefined
+  #hurriedBy: Error | undefined
   readonly #startedAt = finishedCalls.hasSubscribers ? performance.now() : 0
   #answeredAt = 0
 
@@ -79,12 +86,18 @@ export abstract class Call {
   abstract abort(error: Error): void
   /** The rest of the response is not wanted. A small remainder is drained, to keep the connection. */
   abstract discard(): void
-  /** From now on, gives up after this many milliseconds without progress. */
-  abstract hurry(limit: number): void
   /** After a 101: sends `source` as it is, and then FIN. */
   abstract tunnel(source: BodySource): void
+  /** Replaces every timeout with this one. */
+  abstract limitWaits(limit: number): void
   /** All that had arrived has been read. */
   protected abstract onEmpty(): void
+
+  /** From now on, fails with `reason` after `limit` milliseconds without progress. */
+  hurry(limit: number, reason: Error): void {
+    this.#hurriedBy = reason
+    this.limitWaits(limit)
+  }
 
   /** The next piece of the body, in memory of its own; null at the end; undefined for none yet. Throws on failure. */
   read(): Buffer | null | undefined {
@@ -123,7 +136,8 @@ export abstract class Call {
   }
 
   /** Tells the listener, and whoever counts calls, that this one is over. */
-  protected finish(error: Error | undefined): void {
+  protected finish(outcome: Error | undefined): void {
+    const error = this.#hurriedBy && codeOf(outcome)?.endsWith('_TIMEOUT') ? this.#hurriedBy : outcome
     this.closed = true
     if (this.#startedAt !== 0) this.#publish(error)
     if (error && !this.complete) {
@@ -134,10 +148,9 @@ export abstract class Call {
   }
 
   #publish(error: Error | undefined): void {
-    const code: unknown = error && (error as NodeJS.ErrnoException).code
     finishedCalls.publish({
       status: this.head?.status ?? 0,
-      error: error && (typeof code === 'string' && code.startsWith('HEDDLE_') ? code : 'HEDDLE_ABORTED'),
+      error: error && (codeOf(error) ?? 'HEDDLE_ABORTED'),
       seconds: ((this.#answeredAt || performance.now()) - this.#startedAt) / 1000,
     })
   }

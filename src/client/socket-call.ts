@@ -144,7 +144,7 @@ export class SocketCall extends Call implements UploadListener {
     this.onEmpty()
   }
 
-  hurry(limit: number): void {
+  limitWaits(limit: number): void {
     this.#hurried = limit
     this.#arm()
   }

@@ -24,7 +24,7 @@ export function proxyApp(upstreams: string[], mode: Mode, context: WorkerContext
 /** Holds the thread until the call is over, as a servlet on `callSync` does. */
 function relayBlocking(route: Route, exchange: Exchange): void {
   const relay = new Relay(exchange)
-  relay.start(route)
+  if (!relay.start(route)) return
   for (;;) {
     const call = relay.forward.call as SyncCall
     if (call.closed && relay.answered) return

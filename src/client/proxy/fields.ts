@@ -6,6 +6,8 @@ import type { Fields } from '../call.js'
 import { connectionOptions, endToEnd, HOP_BY_HOP } from '../hop-by-hop.js'
 import type { Peer } from './downstream.js'
 
+export const PLAIN_TEXT: Fields = Object.freeze(['Content-Type', 'text/plain; charset=utf-8'])
+
 /** Claims about the client, which only a trusted proxy may make. */
 function isClaim(name: string): boolean {
   return name.startsWith('x-forwarded-') || name === 'forwarded' || name === 'x-real-ip'

@@ -1,6 +1,5 @@
-import { HeddleError } from '../../protocol/errors.js'
 import type { ResponseHead } from '../../protocol/response-head.js'
-import type { BodySource, Call, CallListener, Transport } from '../call.js'
+import { type BodySource, type Call, type CallListener, codeOf, type Transport } from '../call.js'
 import type { Timeouts } from '../options.js'
 import { endOfHead, isIdempotent } from '../request-head.js'
 import type { Upstream, Upstreams } from './upstreams.js'
@@ -40,9 +39,6 @@ const UPSTREAM_FAULTS = new Set<unknown>([
 /** A FIN may come from a client that has left or from one that still listens. It is served while the answer flows. */
 const HALF_CLOSE_GRACE = 500
 
-/** `..` as a segment of the path, in the spellings that servers resolve. */
-const CLIMBS = /^[^?]*?(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:[/\\;?#]|%2f|%5c|$)/i
-
 /** One proxied call: chooses the upstream, tries another where that is safe, and keeps their health up to date. */
 export class Forward implements CallListener {
   /** The current attempt. */
@@ -53,26 +49,18 @@ export class Forward implements CallListener {
   #upstream!: Upstream
   #tried: Upstream[] | undefined
   #resent = false
-  #halfClosed = false
 
-  /** Throws if the request cannot be sent. */
   constructor(route: Route, request: Forwarded, listener: CallListener) {
     this.#route = route
     this.#request = request
     this.listener = listener
-    if (route.upstreams.hasBasePath && CLIMBS.test(request.target)) {
-      throw new HeddleError('HEDDLE_BAD_MESSAGE', 'The request target must not have a ".." segment')
-    }
     this.#attempt(route.upstreams.pick() as Upstream)
   }
 
   /** The client has gone, or unless `cancelled` has only half-closed. */
   onClientAbort(reason: Error, cancelled: boolean): void {
     if (cancelled) this.call.abort(reason)
-    else {
-      this.#halfClosed = true
-      this.call.hurry(HALF_CLOSE_GRACE)
-    }
+    else this.call.hurry(HALF_CLOSE_GRACE, reason)
   }
 
   onInterim(head: ResponseHead): void {
@@ -90,8 +78,8 @@ export class Forward implements CallListener {
 
   onClose(error: Error | undefined): void {
     this.#upstream.openCalls--
-    const code = (error as HeddleError | undefined)?.code
-    if (code !== undefined && !this.#halfClosed && UPSTREAM_FAULTS.has(code)) {
+    const code = codeOf(error)
+    if (code !== undefined && UPSTREAM_FAULTS.has(code)) {
       this.#upstream.failed()
       if (this.#mayTryAnother(code) && this.#tryAnother()) return
     }
@@ -127,6 +115,6 @@ export class Forward implements CallListener {
       (upgrade ? 'Connection: Upgrade\r\nUpgrade: websocket\r\n\r\n' : endOfHead(method, length))
     this.#upstream = upstream
     this.call = transport.start({ origin: upstream.origin, method, head, body, length, upgrade, timeouts }, this)
-    upstream.openCalls++
+    upstream.chosen()
   }
 }

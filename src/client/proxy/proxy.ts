@@ -1,7 +1,7 @@
-import { STATUS_CODES } from 'node:http'
 import { fieldValue } from '../../message/fields.js'
 import { fieldsOf, receivedResponse, type ServedCall, servedCall } from '../../message/index.js'
 import { type HeddleError, statusOf } from '../../protocol/errors.js'
+import { REASONS } from '../../protocol/reasons.js'
 import type { ResponseHead } from '../../protocol/response-head.js'
 import { type CallListener, NO_FIELDS } from '../call.js'
 import { type HttpClientOptions, resolveOptions } from '../options.js'
@@ -10,10 +10,10 @@ import { lengthToSend, requestPayload } from '../request.js'
 import { ResponseBody } from '../response.js'
 import { abortError, follow } from '../signal.js'
 import type { Downstream } from './downstream.js'
-import { requestLines, responseFields, splitUrl, wantsWebSocket } from './fields.js'
+import { PLAIN_TEXT, requestLines, responseFields, splitUrl, wantsWebSocket } from './fields.js'
 import { Forward, type Forwarded, type Route } from './forward.js'
 import { Relay } from './relay.js'
-import { Upstreams } from './upstreams.js'
+import { REFUSED_TARGET, Upstreams } from './upstreams.js'
 
 export interface ProxyOptions extends HttpClientOptions {
   /** Send the client's `Host` instead of the upstream's own. Default: false. */
@@ -87,7 +87,12 @@ class ProxiedRequest implements CallListener {
 
   start(route: Route): void {
     const served = this.#served
-    this.#forward = new Forward(route, forwarded(this.#request, served?.exchange), this)
+    const request = forwarded(this.#request, served?.exchange)
+    if (!route.upstreams.allows(request.target)) {
+      this.#answer(receivedResponse(400, '', PLAIN_TEXT, REFUSED_TARGET))
+      return
+    }
+    this.#forward = new Forward(route, request, this)
     served?.onAbort((reason) => this.#onAbort(reason, served.exchange.cancelled))
     if (served === undefined) this.#follow(this.#request.signal)
   }
@@ -121,8 +126,7 @@ class ProxiedRequest implements CallListener {
       if (this.#abortedBy) throw this.#abortedBy
       if (status !== 502 && status !== 504) throw error
       this.#onError?.(error as HeddleError, this.#request)
-      const fields = ['Content-Type', 'text/plain; charset=utf-8']
-      this.#answer(receivedResponse(status, '', fields, `${STATUS_CODES[status]}\n`))
+      this.#answer(receivedResponse(status, '', PLAIN_TEXT, `${REASONS[status]}\n`))
     } catch (thrown) {
       this.#reject(thrown)
     }

@@ -3,8 +3,9 @@ import type { ResponseHead } from '../../protocol/response-head.js'
 import type { BodySource, CallListener, Fields } from '../call.js'
 import { endToEnd } from '../hop-by-hop.js'
 import type { Downstream, DownstreamListener } from './downstream.js'
-import { requestLines, responseFields, splitUrl, wantsWebSocket } from './fields.js'
+import { PLAIN_TEXT, requestLines, responseFields, splitUrl, wantsWebSocket } from './fields.js'
 import { Forward, type Forwarded, type Route } from './forward.js'
+import { REFUSED_TARGET } from './upstreams.js'
 
 /** The client's request body, or its side of a tunnel. */
 class DownstreamSource implements BodySource {
@@ -46,17 +47,22 @@ export class Relay implements CallListener, DownstreamListener {
     this.#downstream = downstream
   }
 
-  /** Forwards the client's request. Throws if it cannot be sent. */
-  start(route: Route): void {
+  /** Forwards the client's request. False if it has been refused instead. */
+  start(route: Route): boolean {
     const downstream = this.#downstream
     const { method, fields, bodyLength: length } = downstream
     let { target } = downstream
     let host = downstream.field('host') ?? ''
     if (target[0] !== '/' && target !== '*') ({ host, target } = splitUrl(target))
+    if (!route.upstreams.allows(target)) {
+      downstream.respond(400, '', PLAIN_TEXT, Buffer.from(REFUSED_TARGET))
+      return false
+    }
     const lines = requestLines(fields, host, downstream.secure, downstream)
     const upgrade = length === 0 && wantsWebSocket(fields, downstream)
     const body = length === 0 ? null : this.#body(length)
     this.adopt(new Forward(route, { method, target, host, lines, body, length, upgrade }, this))
+    return true
   }
 
   /** Takes over both ends of a call that is under way. */

@@ -86,8 +86,8 @@ class RemoteCall implements CallListener {
         this.#laneFree = true
         this.#pending()
         break
-      case 'hurry':
-        this.#call.hurry(command.limit)
+      case 'limitWaits':
+        this.#call.limitWaits(command.limit)
         break
       case 'tunnel':
         this.#call.tunnel(this.#newSource(false))

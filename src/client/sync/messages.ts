@@ -17,7 +17,7 @@ export interface StartCommand {
 export type CallCommand =
   | { type: 'piece'; id: number; length: number }
   | { type: 'end'; id: number; trailers: Fields }
-  | { type: 'hurry'; id: number; limit: number }
+  | { type: 'limitWaits'; id: number; limit: number }
   | { type: 'pull' | 'tunnel' | 'discard' | 'abort'; id: number }
 
 export type Command =

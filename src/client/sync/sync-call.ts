@@ -108,8 +108,8 @@ export class SyncCall extends Call {
     this.#leave('discard', undefined)
   }
 
-  hurry(limit: number): void {
-    this.#link.post({ type: 'hurry', id: this.#id, limit })
+  limitWaits(limit: number): void {
+    this.#link.post({ type: 'limitWaits', id: this.#id, limit })
   }
 
   tunnel(source: BodySource): void {
