@@ -184,3 +184,20 @@ describe.each(VARIANTS)('%s', (_, variant) => {
     expect((await answer(client.send('last'))).body).toBe('firstlast')
   })
 })
+
+describe.each(['servlet', 'listener'])('with a %s', (app) => {
+  const server = sharedServer({ mode: 'blocking' }, { workers: 1 }, app)
+
+  test('the first read sends 100 Continue', async () => {
+    const client = await server.dial(head('POST /', 'Content-Length: 2', 'Expect: 100-continue'))
+    expect((await answer(client)).status).toBe(100)
+    expect((await answers(client.send('hi'), 2))[1].status).toBe(200)
+  })
+
+  test('a body that ends early never looks complete, and frees the worker', async () => {
+    const client = await server.dial(`${head('POST /', 'Content-Length: 10')}abc`)
+    client.socket.end()
+    expect((await lastAnswers(client)).map(({ status }) => status)).not.toContain(200)
+    expect((await answer(await server.dial(head('GET /')))).status).toBe(200)
+  })
+})

@@ -23,7 +23,7 @@ test.each([...MODES.map((mode) => [mode, 'app']), ['blocking', 'servlet'], ['asy
         expect(await client.closed()).not.toContain('HTTP/1.1 500')
       },
     )
-    await fc.assert(property, { seed: 1, numRuns: Number(process.env.RUNS ?? 150), endOnFailure: true })
+    await fc.assert(property, { seed: 1, numRuns: 150, endOnFailure: true })
 
     const metrics = async () => (await fetch(`${server.adminUrl}/metrics`)).text()
     for (const gauge of ['connections_open', 'calls_in_flight', 'queue_length']) {
