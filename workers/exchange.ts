@@ -1,7 +1,7 @@
 // A call in a worker. It stays in the serve loop's table from its claim until it sends RELEASE, which it does exactly
 // once: with the end of the response, after a body that the app goes on reading, or in answer to a cancellation.
 
-import { HAS_REQUEST_ID, HTTP_1_0, type QueueReader, serialOf, WANTS_UPGRADE } from '../src/channel/call-queue.js'
+import type { QueueReader } from '../src/channel/call-queue.js'
 import { describeError, withoutQuery } from '../src/channel/describe-error.js'
 import {
   CALL_UPDATE,
@@ -16,14 +16,13 @@ import {
   RESPONSE_INTERIM,
   UNFRAMED,
 } from '../src/channel/frames.js'
-import { requestIdOf } from '../src/channel/request-id.js'
 import { putLatin1 } from '../src/channel/text.js'
 import { copyBytes } from '../src/protocol/copy.js'
 import { HeddleError, statusOf } from '../src/protocol/errors.js'
-import { findField, splitFields } from '../src/protocol/fields.js'
 import { dateField, statusLine } from '../src/protocol/head-text.js'
 import { REASONS } from '../src/protocol/reasons.js'
 import type { Exchange, ExchangeListener, Fields } from './app.js'
+import { ClaimedRequest } from './claimed-request.js'
 import { IncomingBody } from './incoming-body.js'
 import { fieldLines, type ResponseHead, responseHead } from './response-head.js'
 import { CHUNKED, type FrameSink, ResponseStream, UNTIL_CLOSE } from './response-stream.js'
@@ -32,13 +31,7 @@ import type { ServeLoop } from './serve-loop.js'
 const NO_FIELDS: Fields = Object.freeze([])
 const PLAIN_TEXT = ['content-type', 'text/plain; charset=utf-8']
 
-export class WorkerExchange implements Exchange, FrameSink {
-  readonly slot: number
-  readonly serial: number
-  readonly method: string
-  readonly target: string
-  readonly peerPort: number
-  readonly bodyLength: number
+export class WorkerExchange extends ClaimedRequest implements Exchange, FrameSink {
   listener: ExchangeListener | undefined = undefined
   abortReason: Error | undefined = undefined
   cancelled = false
@@ -46,13 +39,7 @@ export class WorkerExchange implements Exchange, FrameSink {
   wantsBody = true
   upgraded = false
   private readonly loop: ServeLoop
-  private readonly number: number
-  private readonly flags: number
-  /** The peer's address, then from `headStart` on the head. */
-  private readonly text: string
-  private readonly headStart: number
   private readonly queueMicros: number
-  private splitFields: Fields | undefined = undefined
   private inlineBody: Buffer | undefined
   private body: IncomingBody | undefined = undefined
   private keeping = false
@@ -65,64 +52,11 @@ export class WorkerExchange implements Exchange, FrameSink {
   private released = false
 
   constructor(loop: ServeLoop, claim: QueueReader, queueMicros: number) {
-    const { text, headStart } = claim
+    super(claim, loop.task, loop.trust)
     this.loop = loop
-    this.slot = claim.slot
-    this.number = claim.number
-    this.serial = serialOf(claim.number)
-    this.flags = claim.flags
-    this.text = text
-    this.headStart = headStart
-    this.method = methodOf(text, headStart, headStart + claim.targetStart - 1)
-    this.target = text.slice(headStart + claim.targetStart, headStart + claim.targetEnd)
-    this.peerPort = claim.peerPort
-    this.bodyLength = claim.bodyLength
     this.inlineBody = claim.body
     if (claim.bodyLength !== 0 && claim.body === undefined) this.body = new IncomingBody()
     this.queueMicros = queueMicros
-  }
-
-  get httpMinor(): number {
-    return (this.flags & HTTP_1_0) === 0 ? 1 : 0
-  }
-
-  get wantsUpgrade(): boolean {
-    return (this.flags & WANTS_UPGRADE) !== 0
-  }
-
-  // The address in `text` only lengthens the request line, which both of these skip.
-  get fields(): Fields {
-    this.splitFields ??= splitFields(this.text)
-    return this.splitFields
-  }
-
-  field(name: string): string | undefined {
-    return findField(this.text, name)
-  }
-
-  get peerAddress(): string {
-    return this.text.slice(0, this.headStart)
-  }
-
-  get peerTrusted(): boolean {
-    return this.loop.trust?.coversPeer(this.peerAddress) === true
-  }
-
-  get clientAddress(): string {
-    const { peerAddress, loop } = this
-    return loop.trust?.coversPeer(peerAddress)
-      ? loop.trust.clientOf(peerAddress, this.field('x-forwarded-for'))
-      : peerAddress
-  }
-
-  get secure(): boolean {
-    const scheme = this.peerTrusted ? this.field('x-forwarded-proto') : undefined
-    return scheme === undefined ? this.loop.task.secure : /^(https|wss)\s*(,|$)/i.test(scheme)
-  }
-
-  get requestId(): string {
-    const given = (this.flags & HAS_REQUEST_ID) === 0 ? undefined : this.field('x-request-id')
-    return requestIdOf(given, this.loop.task.requestIdPrefix, this.number)
   }
 
   read(): Buffer | null | undefined {
@@ -236,7 +170,7 @@ export class WorkerExchange implements Exchange, FrameSink {
     if (this.started || this.finished || this.httpMinor === 0) return
     const { outbox } = this.loop
     putLatin1(text, outbox.bytes, outbox.reserve(text.length))
-    outbox.commit(RESPONSE_INTERIM, 0, this.slot, this.serial, text.length)
+    outbox.commit(RESPONSE_INTERIM, 0, this.slot, this.serial, text.length, status)
   }
 
   fail(error: unknown): void {
@@ -389,8 +323,7 @@ export class WorkerExchange implements Exchange, FrameSink {
 
   private headText(head: ResponseHead): string {
     const text = head.hasDate ? head.text : head.text + dateField()
-    const showId = (this.flags & HAS_REQUEST_ID) !== 0 || this.loop.task.showRequestId
-    return showId && !head.hasRequestId ? `${text}x-request-id: ${this.requestId}\r\n` : text
+    return this.showsId && !head.hasRequestId ? `${text}x-request-id: ${this.requestId}\r\n` : text
   }
 
   private checkLength(mismatch: string | undefined): boolean {
@@ -411,11 +344,4 @@ export class WorkerExchange implements Exchange, FrameSink {
     if (last) this.finished = true
     if (release) this.leave()
   }
-}
-
-/** The usual methods come back as the engine's own constants, which compare and look up faster than a slice. */
-function methodOf(text: string, start: number, end: number): string {
-  if (end - start === 3 && text.startsWith('GET', start)) return 'GET'
-  if (end - start === 4 && text.startsWith('POST', start)) return 'POST'
-  return text.slice(start, end)
 }

@@ -1,8 +1,11 @@
-import { type QueuedCall, serialOf } from '../channel/call-queue.js'
+import { HAS_REQUEST_ID, HTTP_1_0, type QueuedCall, serialOf, WANTS_UPGRADE } from '../channel/call-queue.js'
 import { costOf, encodeError, MIN_WINDOW } from '../channel/frames.js'
 import { requestIdOf } from '../channel/request-id.js'
+import { latin1 } from '../channel/text.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import type { HeddleError } from '../protocol/errors.js'
+import { findField } from '../protocol/fields.js'
+import type { RequestHeadParser } from '../protocol/request-head.js'
 import type { Connection } from './connection.js'
 import type { Lane } from './lane.js'
 
@@ -100,6 +103,24 @@ export class Call implements QueuedCall {
     return this.stage === 'queued' || this.stage === 'backlog'
   }
 
+  /** Notes what `head` has found in the head at `bytes[start]`. */
+  takeHead(head: RequestHeadParser, bytes: Buffer, start: number): void {
+    this.method = head.method
+    this.target = latin1(bytes, start + head.targetStart, start + head.targetEnd)
+    this.targetStart = head.targetStart
+    this.targetEnd = head.targetEnd
+    this.headLength = head.length
+    this.bodyLength = head.bodyLength
+    this.sideBySide = head.keepAlive && mayRunSideBySide(head)
+    if (!head.keepAlive) this.after = 'close'
+    if (head.httpMinor === 0) this.flags |= HTTP_1_0
+    if (head.wantsUpgrade && head.bodyLength === 0) this.flags |= WANTS_UPGRADE
+    if (head.hasRequestId) {
+      this.flags |= HAS_REQUEST_ID
+      this.givenId = findField(latin1(bytes, start, start + head.length), 'x-request-id')
+    }
+  }
+
   /** Sends a frame to its worker. */
   send(type: number, value: number, source?: Uint8Array, start?: number, end?: number): void {
     this.link?.send(type, this.slot, this.serial, value, source, start, end)
@@ -114,4 +135,10 @@ export class Call implements QueuedCall {
     this.responseCredit -= costOf(length)
     this.activeAt = now
   }
+}
+
+/** Only safe methods may (RFC 9112, 9.3.2). A body or an upgrade needs the connection to itself. */
+export function mayRunSideBySide({ method, bodyLength, wantsUpgrade }: RequestHeadParser): boolean {
+  const safe = method === 'GET' || method === 'HEAD' || method === 'OPTIONS' || method === 'TRACE'
+  return safe && bodyLength === 0 && !wantsUpgrade
 }

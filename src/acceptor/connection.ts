@@ -9,22 +9,19 @@
 // the end of its response.
 
 import type { Socket } from 'node:net'
-import { HAS_REQUEST_ID, HTTP_1_0, MAX_INLINE_BODY, WANTS_UPGRADE } from '../channel/call-queue.js'
+import { HTTP_1_0, MAX_INLINE_BODY } from '../channel/call-queue.js'
 import { CLOSE, END, RELEASE, UNFRAMED } from '../channel/frames.js'
-import { latin1 } from '../channel/text.js'
 import { ChunkedDecoder, ContentLengthDecoder, UntilCloseDecoder } from '../protocol/body-decoder.js'
-import { copyOf } from '../protocol/copy.js'
 import { HeddleError, statusOf } from '../protocol/errors.js'
-import { findField } from '../protocol/fields.js'
 import { RequestHeadParser } from '../protocol/request-head.js'
 import { SessionInputBuffer } from '../protocol/session-input-buffer.js'
-import type { Call } from './call.js'
+import { type Call, mayRunSideBySide } from './call.js'
 import type { Dispatcher } from './dispatcher.js'
+import { Pipeline } from './pipeline.js'
 import { CONNECTION_CLOSE, CONNECTION_KEEP_ALIVE, refusal, withField } from './refusal.js'
 import { type BodyProgress, bodyTooLarge, DISCARD_LIMIT, RequestBody } from './request-body.js'
 import { Transport, type TransportOwner } from './transport.js'
 
-const MAX_PIPELINE = 16
 /** Input that nobody takes yet is read up to here, so that a FIN behind a small request is still seen. */
 const PAUSE_AT = 16 * 1024
 const LINGER_IDLE = 5_000
@@ -32,16 +29,15 @@ const LINGER_TOTAL = 30_000
 /** At shutdown, a connection that was in use this recently may have its next request on the way. */
 const DRAIN_IDLE = 100
 const DRAIN_LINGER = 500
-const CLIENT_LEFT = 499
 
 const CONTINUE = Buffer.from('HTTP/1.1 100 Continue\r\n\r\n')
 const NO_STORAGE = { bufferSize: 0 }
-const CLIENT_GONE = new HeddleError('HEDDLE_CLIENT_CLOSED', 'The connection to the client is closed')
 
 export class Connection implements TransportOwner {
   readonly peerAddress: string
   readonly peerPort: number
   readonly transport: Transport
+  readonly pipeline: Pipeline
   /** When the client sent FIN, or 0. */
   endedAt = 0
   upgraded = false
@@ -52,9 +48,6 @@ export class Connection implements TransportOwner {
   /** The parser holds a whole head that has to wait for the calls before it. */
   private headReady = false
   private body: RequestBody | undefined = undefined
-  private first: Call | undefined = undefined
-  private last: Call | undefined = undefined
-  private depth = 0
   private used = false
   private advancing = false
   /** Whether the last step stopped for want of input. */
@@ -62,8 +55,6 @@ export class Connection implements TransportOwner {
   /** Since when it has been idle, reading a head, or lingering. */
   private since: number
   private readAt = 0
-  /** While output is backed up: when some of it last moved. */
-  private writtenAt = 0
 
   constructor(socket: Socket, direct: boolean, dispatcher: Dispatcher) {
     this.dispatcher = dispatcher
@@ -72,6 +63,7 @@ export class Connection implements TransportOwner {
     this.parser = new RequestHeadParser(dispatcher.headLimits)
     this.since = dispatcher.beginTurn()
     this.transport = new Transport(socket, direct, this)
+    this.pipeline = new Pipeline(this.transport, dispatcher)
   }
 
   onData(bytes: Buffer, length: number): void {
@@ -87,15 +79,16 @@ export class Connection implements TransportOwner {
   onEnd(): void {
     this.endedAt = this.dispatcher.beginTurn()
     this.advance()
-    if (this.upgraded) return
-    for (let call = this.first; call !== undefined; call = call.next) call.lane?.signal(call)
+    if (!this.upgraded) this.pipeline.signal()
   }
 
   onWritten(): void {
-    this.writtenAt = this.dispatcher.beginTurn()
+    const { pipeline } = this
+    const now = this.dispatcher.beginTurn()
+    pipeline.movedAt = now
     if (this.transport.backedUp) return
-    this.since = this.writtenAt
-    if (this.first !== undefined) this.first.activeAt = this.writtenAt
+    this.since = now
+    if (pipeline.first !== undefined) pipeline.first.activeAt = now
     this.advance()
   }
 
@@ -112,7 +105,7 @@ export class Connection implements TransportOwner {
 
   /** Whether `call` can only go on once the client reads more, or the calls before it are answered. */
   holdsOutput(call: Call): boolean {
-    return call !== this.first || this.transport.backedUp
+    return call !== this.pipeline.first || this.transport.backedUp
   }
 
   /** The worker is ready for more of the request body. */
@@ -120,7 +113,7 @@ export class Connection implements TransportOwner {
     if (this.body?.call !== call) return
     if (call.awaitsContinue && call.response === 'none') {
       call.awaitsContinue = false
-      this.output(call, CONTINUE, 0, CONTINUE.length)
+      this.pipeline.output(call, CONTINUE, 0, CONTINUE.length)
     }
     if (call.requestCredit <= 0) this.body.dueSince = this.dispatcher.now
     call.reads = true
@@ -143,18 +136,11 @@ export class Connection implements TransportOwner {
       field = CONNECTION_KEEP_ALIVE
     }
     if (field === undefined) {
-      this.output(call, bytes, start, end)
+      this.pipeline.output(call, bytes, start, end)
     } else {
       const response = withField(bytes, start, end, field)
-      this.output(call, response, 0, response.length)
+      this.pipeline.output(call, response, 0, response.length)
     }
-  }
-
-  output(call: Call, bytes: Buffer, start: number, end: number): void {
-    call.sentBytes += end - start
-    if (call === this.first) this.write(bytes, start, end)
-    else if (call.held === undefined) call.held = [copyOf(bytes, start, end)]
-    else call.held.push(copyOf(bytes, start, end))
   }
 
   /** Ends a call that no worker will answer: with the error's status if there is still time, or else with a cut. */
@@ -184,13 +170,14 @@ export class Connection implements TransportOwner {
       try {
         more = this.step()
       } catch (error) {
-        if (!(error instanceof HeddleError)) throw error
-        this.refuse(error)
+        if (error instanceof HeddleError) this.refuse(error)
+        else this.abandon(error)
       }
     }
     this.advancing = false
 
-    const { input, transport, body, first } = this
+    const { input, transport, body } = this
+    const { first } = this.pipeline
     input.retain()
     const flowing = this.state === 'body' && body?.call.reads === true
     const reading = flowing ? body.call.requestCredit > 0 : this.starved || input.length < PAUSE_AT
@@ -205,7 +192,11 @@ export class Connection implements TransportOwner {
     const past = (since: number, limit: number): boolean => limit > 0 && now - since >= limit
     const body = this.body
     if (this.transport.backedUp) {
-      if (past(this.writtenAt, limits.bodyTimeout)) this.timeOut()
+      if (this.transport.hasMoved()) this.pipeline.movedAt = now
+      if (past(this.pipeline.movedAt, limits.bodyTimeout)) {
+        this.dispatcher.events.rejected('body_timeout')
+        this.destroy()
+      }
     } else if (this.state === 'linger') {
       const idle = past(Math.max(this.since, this.readAt), draining ? DRAIN_LINGER : LINGER_IDLE)
       if (idle || past(this.since, LINGER_TOTAL)) this.transport.destroy()
@@ -215,7 +206,7 @@ export class Connection implements TransportOwner {
       if (due && !this.upgraded && past(body.dueSince, limits.bodyTimeout)) {
         this.refuse(new HeddleError('HEDDLE_BODY_TIMEOUT', `The request body stood still for ${limits.bodyTimeout} ms`))
       }
-    } else if (this.state === 'head' && this.first === undefined) {
+    } else if (this.state === 'head' && this.pipeline.first === undefined) {
       if (this.input.length === 0) {
         const limit = draining ? DRAIN_IDLE : this.used ? limits.keepAliveTimeout : limits.headTimeout
         if (past(this.since, limit)) this.transport.destroy()
@@ -227,7 +218,7 @@ export class Connection implements TransportOwner {
 
   /** Closes at once. A response under way must not look complete, so that is a reset. */
   destroy(): void {
-    if (this.first?.unframed || this.transport.backedUp) this.transport.reset()
+    if (this.pipeline.first?.unframed || this.transport.backedUp) this.transport.reset()
     else this.transport.destroy()
   }
 
@@ -243,45 +234,31 @@ export class Connection implements TransportOwner {
     const { parser, input } = this
     this.starved = false
     if (!this.headReady) {
-      // Reading on while the client does not read would pile up responses without bound.
-      if (this.transport.backedUp || this.depth === MAX_PIPELINE || this.last?.sideBySide === false) return false
+      if (!this.pipeline.open) return false
       if (input.length === 0 || !parser.parse(input)) {
         this.starved = true
-        if (this.endedAt > 0 && this.first === undefined) this.linger()
+        if (this.endedAt > 0 && this.pipeline.first === undefined) this.linger()
         return false
       }
     }
-    const sideBySide = parser.bodyLength === 0 && !parser.wantsUpgrade && isSafe(parser.method)
-    this.headReady = !sideBySide && this.first !== undefined
+    this.headReady = this.pipeline.first !== undefined && !mayRunSideBySide(parser)
     if (this.headReady) return false
-    this.admit(sideBySide)
+    this.admit()
     return true
   }
 
-  private admit(sideBySide: boolean): void {
+  private admit(): void {
     const { parser, input, dispatcher } = this
     const { bytes, start } = input
     const { length, bodyLength } = parser
     const call = this.append()
-    call.method = parser.method
-    call.target = latin1(bytes, start + parser.targetStart, start + parser.targetEnd)
-    call.targetStart = parser.targetStart
-    call.targetEnd = parser.targetEnd
-    call.headLength = length
-    call.bodyLength = bodyLength
-    call.sideBySide = sideBySide && parser.keepAlive
-    if (!parser.keepAlive) call.after = 'close'
-    if (parser.httpMinor === 0) call.flags |= HTTP_1_0
-    if (parser.wantsUpgrade && bodyLength === 0) call.flags |= WANTS_UPGRADE
-    if (parser.hasRequestId) {
-      call.flags |= HAS_REQUEST_ID
-      call.givenId = findField(latin1(bytes, start, start + length), 'x-request-id')
-    }
+    call.takeHead(parser, bytes, start)
 
     const { maxBody } = dispatcher.limits
     const inline = bodyLength >= 0 && bodyLength <= MAX_INLINE_BODY && length + bodyLength <= input.length
     if (!inline) {
-      const decoder = bodyLength < 0 ? new ChunkedDecoder(dispatcher.headLimits) : new ContentLengthDecoder(bodyLength)
+      const decoder =
+        bodyLength < 0 ? new ChunkedDecoder(dispatcher.trailerLimits) : new ContentLengthDecoder(bodyLength)
       this.body = new RequestBody(call, decoder, maxBody, dispatcher.now)
       this.state = 'body'
       call.awaitsContinue = parser.expectsContinue
@@ -329,45 +306,37 @@ export class Connection implements TransportOwner {
     dispatcher.reject(call, error)
   }
 
+  /** A fault of our own, met while reading what one client sent, must not take the other clients with it. */
+  private abandon(error: unknown): void {
+    this.dispatcher.events.connectionFailed(error)
+    this.destroy()
+    this.stop('closed')
+  }
+
   private append(): Call {
     const call = this.dispatcher.newCall(this)
-    if (this.last === undefined) this.first = call
-    else this.last.next = call
-    this.last = call
-    this.depth++
+    this.pipeline.append(call)
     this.used = true
     return call
   }
 
   /** Takes answered calls off the front, and lets the output of the next one through. */
   private retire(): void {
-    for (let call = this.first; call?.response === 'complete'; call = this.first) {
+    for (let call = this.pipeline.first; call?.response === 'complete'; call = this.pipeline.first) {
       // An app may go on reading the body after it has answered.
       if (this.body?.call === call && call.stage === 'running') return
-      this.shift(call)
+      this.pipeline.shift(call)
       this.since = this.dispatcher.now
       if (call.after === 'reset') {
         this.stop('closed')
         this.transport.reset()
       } else if (call.after === 'close') {
         this.linger()
-      } else if (this.first?.held !== undefined) {
-        for (const piece of this.first.held) this.write(piece, 0, piece.length)
-        this.first.held = undefined
+      } else {
+        this.pipeline.writeHeld()
       }
     }
-    if (this.state === 'last' && this.first === undefined) this.linger()
-  }
-
-  private shift(call: Call): void {
-    this.first = call.next
-    if (call.next === undefined) this.last = undefined
-    this.depth--
-    call.status ||= CLIENT_LEFT
-    call.connection = undefined
-    call.next = undefined
-    // A head that could not be parsed is no call to report.
-    if (call.method !== '') this.dispatcher.events.callEnded(call, this.dispatcher.now)
+    if (this.state === 'last' && this.pipeline.first === undefined) this.linger()
   }
 
   private mustClose(call: Call, flags: number): boolean {
@@ -384,22 +353,6 @@ export class Connection implements TransportOwner {
     this.body = new RequestBody(call, new UntilCloseDecoder(), 0, this.dispatcher.now)
   }
 
-  private write(bytes: Buffer, start: number, end: number): void {
-    const { transport, dispatcher } = this
-    const wasBackedUp = transport.backedUp
-    dispatcher.traffic.sentBytes += end - start
-    transport.write(bytes, start, end)
-    if (transport.backedUp && !wasBackedUp) {
-      this.writtenAt = dispatcher.now
-      dispatcher.traffic.responseStalls++
-    }
-  }
-
-  private timeOut(): void {
-    this.dispatcher.events.rejected('body_timeout')
-    this.destroy()
-  }
-
   private linger(): void {
     this.stop('linger')
     this.since = this.dispatcher.now
@@ -410,13 +363,6 @@ export class Connection implements TransportOwner {
   private stop(state: 'linger' | 'closed'): void {
     this.state = state
     this.body = undefined
-    for (let call = this.first; call !== undefined; call = this.first) {
-      call.lane?.cancel(call, CLIENT_GONE)
-      this.shift(call)
-    }
+    this.pipeline.cancel()
   }
-}
-
-function isSafe(method: string): boolean {
-  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS' || method === 'TRACE'
 }

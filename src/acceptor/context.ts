@@ -23,6 +23,7 @@ export interface AcceptorEvents {
   callEnded(call: Call, now: number): void
   rejected(reason: string): void
   handlerTimedOut(call: Call): void
+  connectionFailed(error: unknown): void
 }
 
 export class Traffic {

@@ -15,12 +15,9 @@ const OVERDUE_GRACE = 1000
 export function checkDeadlines(call: Call, lane: Lane, dispatcher: Dispatcher): void {
   const { now } = dispatcher
   const { connection } = call
-  if (connection !== undefined && connection.endedAt > 0) {
-    const abandoned = call.waiting
-      ? now - connection.endedAt >= HALF_CLOSED_QUEUED
-      : now - Math.max(connection.endedAt, call.activeAt, call.receivedAt + call.queueWait) >= HALF_CLOSED_SILENT &&
-        !connection.holdsOutput(call)
-    if (abandoned) {
+  if (connection !== undefined && connection.endedAt > 0 && !connection.holdsOutput(call)) {
+    const since = Math.max(connection.endedAt, call.activeAt, call.receivedAt + call.queueWait)
+    if (now - since >= (call.waiting ? HALF_CLOSED_QUEUED : HALF_CLOSED_SILENT)) {
       connection.destroy()
       return
     }

@@ -18,6 +18,8 @@ import {
 } from '../channel/frames.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import { HeddleError } from '../protocol/errors.js'
+import type { HeadLimits } from '../protocol/limits.js'
+import type { RequestLimits } from '../protocol/request-head.js'
 import { Call } from './call.js'
 import type { Connection } from './connection.js'
 import { type AcceptorEvents, type ConnectionLimits, type LaneLimits, Traffic } from './context.js'
@@ -30,6 +32,8 @@ const MAX_FIELDS = 256
 const MAX_TARGET = 16 * 1024
 /** A head has to fit the shared queue, so even without a limit it ends here. */
 const LARGEST_HEAD = 16 * 1024 * 1024
+/** Trailers travel in one frame. */
+const LARGEST_TRAILERS = 64 * 1024
 
 const QUEUE_FULL = new HeddleError(
   'HEDDLE_QUEUE_FULL',
@@ -39,7 +43,8 @@ const NO_POOL = new HeddleError('HEDDLE_NO_POOL', 'No app is served at this path
 
 export class Dispatcher {
   readonly limits: ConnectionLimits
-  readonly headLimits: { maxHead: number; maxFields: number; maxTarget: number }
+  readonly headLimits: RequestLimits
+  readonly trailerLimits: HeadLimits
   readonly events: AcceptorEvents
   readonly traffic: Traffic = new Traffic()
   readonly connections: Set<Connection> = new Set()
@@ -66,6 +71,7 @@ export class Dispatcher {
     const maxHead = off ? LARGEST_HEAD : limits.maxHead
     this.limits = limits
     this.headLimits = { maxHead, maxFields: off ? 0 : MAX_FIELDS, maxTarget: off ? 0 : MAX_TARGET }
+    this.trailerLimits = { maxHead: Math.min(maxHead, LARGEST_TRAILERS), maxFields: MAX_FIELDS }
     this.events = events
     this.lanes = lanes.map((lane) => new Lane(lane, maxHead, this))
     this.router = new Router(this.lanes)
@@ -182,10 +188,11 @@ export class Dispatcher {
         connection.outputHead(call, frame.value, flags, bytes, start, end)
       } else if (type === RESPONSE_DATA) {
         call.charge(end - start, this.now)
-        connection.output(call, bytes, start, end)
+        connection.pipeline.output(call, bytes, start, end)
       } else if (type === RESPONSE_INTERIM) {
+        if (frame.value === 100) call.awaitsContinue = false
         call.charge(end - start, call.activeAt)
-        connection.output(call, bytes, start, end)
+        connection.pipeline.output(call, bytes, start, end)
       } else if (type === RESPONSE_CUT) {
         connection.cut(call)
       } else if (type === CREDIT) {

@@ -22,7 +22,7 @@ export interface TransportOwner {
 }
 
 interface WithHandle {
-  _handle: { fd: number } | null
+  _handle: { fd: number; writeQueueSize?: number } | null
 }
 
 /** Whatever is read may have to be kept, so only a body that is being consumed reads in large steps. */
@@ -39,6 +39,7 @@ export class Transport {
   private readonly owner: TransportOwner
   private readonly fd: number = -1
   private reading = true
+  private unwritten: number | undefined = undefined
   private afterWrite: (() => void) | undefined = undefined
 
   /** `accepted` must be paused, and allow half-open connections. */
@@ -104,6 +105,13 @@ export class Transport {
     }
     socket.write(copyOf(bytes, written, end), this.afterWrite)
     this.backedUp = socket.writableLength > 0
+  }
+
+  /** Whether backed-up bytes have moved since the last look. One write can take a slow reader longer than a timeout. */
+  hasMoved(): boolean {
+    const before = this.unwritten
+    this.unwritten = (this.socket as unknown as WithHandle)._handle?.writeQueueSize
+    return this.unwritten !== before
   }
 
   /** Sends FIN after all that was written, and goes on reading. */

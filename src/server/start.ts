@@ -7,7 +7,7 @@ import { Acceptor } from '../acceptor/acceptor.js'
 import { listenError } from '../acceptor/listener.js'
 import { type Admin, createAdmin } from '../admin/admin.js'
 import { createLogger, type Logs } from '../admin/logger.js'
-import { withoutQuery } from '../channel/describe-error.js'
+import { describeError, withoutQuery } from '../channel/describe-error.js'
 import type { Settings } from '../config/settings.js'
 import { Pool } from '../pool/pool.js'
 import { watchCode } from '../pool/watch.js'
@@ -58,6 +58,7 @@ export class RunningServer {
     this.acceptor = new Acceptor(settings, {
       callEnded: (call, now) => this.admin.monitor.callEnded(call, now),
       rejected: (reason) => this.admin.monitor.rejected(reason),
+      connectionFailed: (error) => this.log.error(describeError(error), 'connection failed'),
       handlerTimedOut: ({ poolName: pool, workerId: worker, requestId, method, target }) =>
         this.log.warn({ pool, worker, requestId, method, path: withoutQuery(target) }, 'handler timed out'),
     })

@@ -1,0 +1,87 @@
+import { copyOf } from '../protocol/copy.js'
+import { HeddleError } from '../protocol/errors.js'
+import type { Call } from './call.js'
+import type { Dispatcher } from './dispatcher.js'
+import type { Transport } from './transport.js'
+
+const MAX_DEPTH = 16
+const CLIENT_LEFT = 499
+const CLIENT_GONE = new HeddleError('HEDDLE_CLIENT_CLOSED', 'The connection to the client is closed')
+
+/** The open calls of one connection, in request order. Only the first may write; the output of the rest is held. */
+export class Pipeline {
+  first: Call | undefined = undefined
+  /** While output is backed up: when some of it last moved. */
+  movedAt = 0
+  private last: Call | undefined = undefined
+  private depth = 0
+  private readonly transport: Transport
+  private readonly dispatcher: Dispatcher
+
+  constructor(transport: Transport, dispatcher: Dispatcher) {
+    this.transport = transport
+    this.dispatcher = dispatcher
+  }
+
+  /** Whether another request may be read. Reading on while the client does not read would pile up responses. */
+  get open(): boolean {
+    return !this.transport.backedUp && this.depth < MAX_DEPTH && this.last?.sideBySide !== false
+  }
+
+  append(call: Call): void {
+    if (this.last === undefined) this.first = call
+    else this.last.next = call
+    this.last = call
+    this.depth++
+  }
+
+  output(call: Call, bytes: Buffer, start: number, end: number): void {
+    call.sentBytes += end - start
+    if (call === this.first) this.write(bytes, start, end)
+    else if (call.held === undefined) call.held = [copyOf(bytes, start, end)]
+    else call.held.push(copyOf(bytes, start, end))
+  }
+
+  /** Takes the first call off, and reports it. */
+  shift(call: Call): void {
+    this.first = call.next
+    if (call.next === undefined) this.last = undefined
+    this.depth--
+    call.status ||= CLIENT_LEFT
+    call.connection = undefined
+    call.next = undefined
+    // A head that could not be parsed is no call to report.
+    if (call.method !== '') this.dispatcher.events.callEnded(call, this.dispatcher.now)
+  }
+
+  /** Writes what the call that is now first had to hold. */
+  writeHeld(): void {
+    const { first } = this
+    if (first?.held === undefined) return
+    for (const piece of first.held) this.write(piece, 0, piece.length)
+    first.held = undefined
+  }
+
+  /** The client has half-closed. */
+  signal(): void {
+    for (let call = this.first; call !== undefined; call = call.next) call.lane?.signal(call)
+  }
+
+  cancel(): void {
+    for (let call = this.first; call !== undefined; call = this.first) {
+      call.lane?.cancel(call, CLIENT_GONE)
+      this.shift(call)
+    }
+  }
+
+  private write(bytes: Buffer, start: number, end: number): void {
+    const { transport, dispatcher } = this
+    const wasBackedUp = transport.backedUp
+    dispatcher.traffic.sentBytes += end - start
+    transport.write(bytes, start, end)
+    if (transport.backedUp && !wasBackedUp) {
+      this.movedAt = dispatcher.now
+      dispatcher.traffic.responseStalls++
+    }
+  }
+}
