@@ -51,21 +51,25 @@ export class ThreadGroup {
     this.tasks++
     try {
       await this.piscina.run(task, { signal })
+      // A serve loop never returns. This is how piscina reports a thread that died of `throw null`.
+      throw new Error('null or undefined was thrown')
     } finally {
       this.trackThreads()
       if (--this.tasks === 0) this.abandon()
     }
   }
 
-  /** Keeps piscina from replacing threads that end. */
+  /**
+   * Keeps piscina from replacing threads that end. Its own `close` and `destroy` do so only while they run, so a thread
+   * that exits later would be replaced; and `close` leaves a timer behind that keeps the whole pool in memory.
+   */
   close(): void {
-    if (this.closed) return
     this.closed = true
-    this.piscina.close().catch(() => {})
+    this.piscina.options.minThreads = 0
   }
 
   private abandon(): void {
-    this.closed = true
+    this.close()
     const ending = this.tasks > 0 ? this.piscina.close({ force: true }) : this.piscina.destroy()
     ending.catch(() => {})
   }

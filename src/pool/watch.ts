@@ -1,7 +1,8 @@
 import { type FSWatcher, readdirSync, statSync, watch } from 'node:fs'
 import { join } from 'node:path'
 
-const CODE_FILE = /\.(?:[cm]?[jt]s|[jt]sx|json)$/
+/** Not JSON: apps write their data to it, and would reload themselves without end. */
+const CODE_FILE = /\.(?:[cm]?[jt]s|[jt]sx)$/
 /** Editors and builds write in bursts. */
 const SETTLE = 100
 

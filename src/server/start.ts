@@ -83,8 +83,7 @@ export class RunningServer {
       )
     })
     this.createPools()
-    await this.switchWorkers()
-    this.serving = true
+    // A save during the first load must not be missed, so the watch comes first and its reload waits.
     if (settings.watch) {
       const roots = settings.pools.flatMap(({ app }) => (typeof app === 'string' ? [dirname(app)] : []))
       const reload = (): void => void this.reload().catch(() => {})
@@ -92,6 +91,11 @@ export class RunningServer {
         log.warn({ error: error.message }, 'cannot watch for changes'),
       )
     }
+    const starting = this.switchWorkers().then(() => {
+      this.serving = this.destroying === undefined
+    })
+    this.reloading = starting.catch(() => {})
+    await starting
     const pools = this.view.pools.map(({ name, mode, workers }) => ({ name, mode, workers: workers.length }))
     log.info({ url: this.url, adminUrl: this.adminUrl, pools }, 'listening')
   }
