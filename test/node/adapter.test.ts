@@ -157,6 +157,12 @@ describe.each(['node', ...MODES])('served by %s', (name) => {
     expect(await reports).toEqual([{ order: ['write', 'end'], finished: true, socket: null }, 'kept'])
   })
 
+  test('a write that is overtaken by destroy fails', async () => {
+    const failed = reportOf('/regret')
+    expect(await (await rawClient(server)).send(get('/regret')).closed()).toBe('')
+    expect(await failed).toBe(true)
+  })
+
   describe.each(['destroy', 'resetAndDestroy'])('a client that leaves by %s', (leave) => {
     const abandon = async (path, message, sign) => {
       const report = reportOf(path)

@@ -64,6 +64,8 @@ describe.each(MODES)('in %s mode', (mode) => {
   test('a refusal written to the socket is an ordinary response', async () => {
     const byHand = await call(server.url, '/refuse', { headers: UPGRADE })
     expect(byHand).toMatchObject({ status: 401, complete: true, headers: { 'www-authenticate': 'Bearer' } })
+    const byResponse = await call(server.url, '/respond', { headers: UPGRADE })
+    expect(byResponse).toMatchObject({ status: 404, complete: true, text: 'no such socket' })
     const byWs = await call(server.url, '/', { headers: UPGRADE })
     expect(byWs).toMatchObject({ status: 400, complete: true, text: 'Missing or invalid Sec-WebSocket-Key header' })
   })

@@ -2,6 +2,7 @@
 // to play the part of Node's connection code towards them. test/node/ compares the two on each supported Node.
 import { EventEmitter } from 'node:events'
 import { createServer, IncomingMessage, type OutgoingHttpHeaders, type Server, ServerResponse } from 'node:http'
+import { HeddleError } from '../../src/protocol/errors.js'
 
 export type WriteCallback = (error?: Error | null) => void
 export type GivenHeaders = OutgoingHttpHeaders | unknown[] | null | undefined
@@ -35,7 +36,6 @@ export interface Response extends ServerResponse {
   _send(piece: string | Uint8Array, encoding?: BufferEncoding | null, callback?: WriteCallback | null): boolean
   /** Called last by `end`. */
   _finish(): void
-  getRawHeaderNames(): string[]
 }
 
 export interface HttpServer extends Server {
@@ -46,18 +46,23 @@ export interface HttpServer extends Server {
 
 type Slots = Record<symbol, unknown>
 
-/** Where this Node has no such symbol, a new one stands in: reads give undefined and writes do no harm. */
-function symbolOf(holder: object, description: string): symbol {
-  return Object.getOwnPropertySymbols(holder).find((each) => each.description === description) ?? Symbol(description)
+/** Without a `fallback`, a Node that lacks the symbol is refused at the start, before it can garble a response. */
+function symbolOf(holder: object, description: string, fallback?: symbol): symbol {
+  const symbol = Object.getOwnPropertySymbols(holder).find((each) => each.description === description) ?? fallback
+  if (symbol) return symbol
+  const problem = `Heddle cannot serve Node listeners on Node ${process.version}, whose node:http lacks ${description}.`
+  throw new HeddleError('HEDDLE_UNSUPPORTED_NODE', `${problem} Update Heddle, or use Node 20 or 24.`)
 }
 
 const sampleServer = createServer()
+const sampleResponse = new ServerResponse(new IncomingMessage(undefined as never))
 const REQUEST_CLASS = symbolOf(sampleServer, 'IncomingMessage')
 const RESPONSE_CLASS = symbolOf(sampleServer, 'ServerResponse')
 const UNIQUE_HEADERS = symbolOf(sampleServer, 'kUniqueHeaders')
 const CAPTURE_REJECTIONS = symbolOf(new EventEmitter(), 'kCapture')
-const NEED_DRAIN = symbolOf(new ServerResponse(new IncomingMessage(undefined as never)), 'kNeedDrain')
-const DETACH_SIGNAL = symbolOf(IncomingMessage.prototype, 'kDetachAbortSignal')
+const NEED_DRAIN = symbolOf(sampleResponse, 'kNeedDrain')
+const SET_HEADERS = symbolOf(sampleResponse, 'kOutHeaders')
+const DETACH_SIGNAL = symbolOf(IncomingMessage.prototype, 'kDetachAbortSignal', Symbol('absent'))
 
 function slots(holder: object): Slots {
   return holder as Slots
@@ -70,10 +75,15 @@ export function optionsOf(server: Server): {
   uniqueHeaders: ReadonlySet<string> | undefined
 } {
   return {
-    IncomingMessage: (slots(server)[REQUEST_CLASS] as typeof IncomingMessage | undefined) ?? IncomingMessage,
-    ServerResponse: (slots(server)[RESPONSE_CLASS] as typeof ServerResponse | undefined) ?? ServerResponse,
+    IncomingMessage: slots(server)[REQUEST_CLASS] as typeof IncomingMessage,
+    ServerResponse: slots(server)[RESPONSE_CLASS] as typeof ServerResponse,
     uniqueHeaders: (slots(server)[UNIQUE_HEADERS] as ReadonlySet<string> | null) ?? undefined,
   }
+}
+
+/** What `setHeader` has stored, by lower-case name. The public getters would look each name up again. */
+export function storedHeaders(response: Response): Record<string, [name: string, value: unknown]> | null {
+  return slots(response)[SET_HEADERS] as ReturnType<typeof storedHeaders>
 }
 
 /** Turns on the `captureRejections` option of an emitter that already exists. */

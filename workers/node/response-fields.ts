@@ -1,6 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http'
 import type { Fields } from '../app.js'
-import type { GivenHeaders, Response } from './internals.js'
+import { type GivenHeaders, type Response, storedHeaders } from './internals.js'
 
 /**
  * The fields that Node would write for `response`, less those that the exchange adds. `given` is what `writeHead`
@@ -8,9 +8,12 @@ import type { GivenHeaders, Response } from './internals.js'
  */
 export function responseFields(response: Response, given: GivenHeaders, unique?: ReadonlySet<string>): string[] {
   const fields: string[] = []
-  const names = response.getRawHeaderNames()
-  if (names.length > 0) {
-    for (const name of names) add(fields, name, response.getHeader(name), unique)
+  const stored = storedHeaders(response)
+  if (stored) {
+    for (const key in stored) {
+      const entry = stored[key]
+      add(fields, entry[0], entry[1], unique)
+    }
   } else if (given) {
     addGiven(fields, given, unique)
   }

@@ -167,6 +167,10 @@ const routes = {
     await Promise.all([finished(res), closed(res)])
     report(req, { order, finished: res.writableFinished, socket: res.socket })
   },
+  regret(req, res) {
+    res.write('a', (error) => report(req, error instanceof Error))
+    res.destroy()
+  },
   destroy: (_req, res) => res.destroy(new Error('on purpose')),
   cut: (_req, res) => res.write('part', () => res.destroy()),
   hangup: (req) => req.socket.end(),

@@ -1,4 +1,4 @@
-import { createServer } from 'node:http'
+import { createServer, ServerResponse } from 'node:http'
 import { setTimeout } from 'node:timers/promises'
 import { WebSocketServer } from 'ws'
 
@@ -22,6 +22,13 @@ const upgrades = {
     socket.destroy()
   },
   ignore() {},
+  /** As @fastify/websocket does, for a route that is no WebSocket. */
+  respond(req, socket) {
+    const res = new ServerResponse(req)
+    res.assignSocket(socket)
+    res.writeHead(404).write('no such ')
+    res.end('socket')
+  },
   drop: (_req, socket) => socket.destroy(),
   garbage: (_req, socket) => socket.write('not HTTP at all\r\n\r\n'),
   throws() {
