@@ -83,8 +83,7 @@ export class ByteWindow {
     if (!this.borrowed) {
       if (length === 0) this.start = this.end = 0
       if (bytes.length - this.end >= count) return
-      // Moving is paid for by the bytes consumed before; otherwise a nearly full buffer would move on every call.
-      if (bytes.length - length >= count && this.start >= length >>> 2) {
+      if (bytes.length - length >= count) {
         bytes.copyWithin(0, this.start, this.end)
         this.start = 0
         this.end = length

@@ -44,6 +44,13 @@ describe.each(['ordinary', 'shared'])('in %s memory', (memory) => {
     expect(input.readLine(true)).toBe('0123456789')
   })
 
+  test('room that was read is used again before the buffer grows', () => {
+    const input = filled('01234567')
+    input.read(new Uint8Array(1))
+    expect([input.available(), input.fill(sourceOf('89')), input.capacity]).toEqual([1, 1, 8])
+    expect(input.readLine(true)).toBe('12345678')
+  })
+
   test('reads into a buffer, with a maximum or a range', () => {
     const input = filled('abcdefg\xff')
     const target = new Uint8Array(3)
