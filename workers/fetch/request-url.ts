@@ -12,6 +12,8 @@ const ABSOLUTE_TARGET = /^https?:\/\/([^/?#\\]*)(.*)$/is
 const CACHE_SIZE = 256
 const httpOrigins = new Map<string, string>()
 const httpsOrigins = new Map<string, string>()
+/** Comparing with the previous call's host is cheaper still than hashing a new string. */
+const latest = { host: 'localhost', secure: false, origin: 'http://localhost' }
 
 /** If no URL can have the request's host, this answers 400 and gives undefined. */
 export function requestUrl(exchange: Exchange, worker: WorkerContext): string | undefined {
@@ -47,6 +49,7 @@ function localHost({ localAddress, localPort }: WorkerContext): string {
 }
 
 function originOf(host: string, secure: boolean): string | undefined {
+  if (host === latest.host && secure === latest.secure) return latest.origin
   const cache = secure ? httpsOrigins : httpOrigins
   let origin = cache.get(host)
   if (origin === undefined) {
@@ -56,5 +59,8 @@ function originOf(host: string, secure: boolean): string | undefined {
     if (cache.size === CACHE_SIZE) cache.clear()
     cache.set(host, origin)
   }
+  latest.host = host
+  latest.secure = secure
+  latest.origin = origin
   return origin
 }
