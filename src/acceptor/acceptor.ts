@@ -101,7 +101,7 @@ export class Acceptor {
     const { dispatcher } = this
     const { maxConnections } = this.settings
     if (maxConnections > 0 && dispatcher.connections.size >= maxConnections) this.turnAway(socket)
-    else dispatcher.connections.add(new Connection(socket, this.direct, dispatcher))
+    else dispatcher.add(new Connection(socket, this.direct, dispatcher))
   }
 
   private turnAway(socket: Socket): void {

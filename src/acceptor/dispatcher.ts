@@ -35,6 +35,8 @@ const LARGEST_HEAD = 16 * 1024 * 1024
 /** Trailers travel in one frame. */
 const LARGEST_TRAILERS = 64 * 1024
 
+const LONGEST_ACCEPT_RUN = 50
+
 const QUEUE_FULL = new HeddleError(
   'HEDDLE_QUEUE_FULL',
   'The server is at its limit of waiting calls; try again shortly',
@@ -65,6 +67,10 @@ export class Dispatcher {
   private readonly freeSlots: number[] = []
   private callCount = 0
   private pumpDue = false
+  private acceptedThisTurn = false
+  /** When the present run of turns that only accept has to end, or 0. */
+  private acceptUntil = 0
+  private lastPumpAt = 0
 
   constructor(limits: ConnectionLimits, lanes: readonly LaneLimits[], events: AcceptorEvents) {
     const off = limits.maxHead === 0
@@ -122,6 +128,11 @@ export class Dispatcher {
 
   openCalls(): Call[] {
     return this.calls.filter((call) => call !== undefined)
+  }
+
+  add(connection: Connection): void {
+    this.connections.add(connection)
+    this.acceptedThisTurn = true
   }
 
   forget(connection: Connection): void {
@@ -208,6 +219,11 @@ export class Dispatcher {
     this.pumpDue = true
     for (const lane of this.lanes) lane.flush()
     this.now = performance.now()
+    if (this.keepsAccepting()) {
+      setImmediate(this.pump)
+      return
+    }
+    this.lastPumpAt = this.now
     for (const link of this.links) this.readFrames(link)
     for (const lane of this.lanes) lane.flush()
     for (const link of this.links) link.flush()
@@ -215,6 +231,20 @@ export class Dispatcher {
     this.pumpDue = false
     this.bell.doze(ASLEEP)
     if (this.links.some(hasWork) || this.lanes.some(canRefill) || !this.bell.arm(ASLEEP, this.onRing)) this.beginTurn()
+  }
+
+  /**
+   * libuv accepts one connection a turn, and under load a turn is long, so new clients would starve. While they keep
+   * coming, responses wait, which keeps the next turns short. Accepting gets as much time as the last full turn took.
+   */
+  private keepsAccepting(): boolean {
+    const { now, acceptedThisTurn } = this
+    this.acceptedThisTurn = false
+    if (acceptedThisTurn && this.acceptUntil === 0)
+      this.acceptUntil = now + Math.min(now - this.lastPumpAt, LONGEST_ACCEPT_RUN)
+    if (acceptedThisTurn && now < this.acceptUntil) return true
+    this.acceptUntil = 0
+    return false
   }
 
   private readonly onRing = (): void => {
