@@ -21,6 +21,7 @@ import {
 
 export type BodyInit = NonNullable<RequestInit['body']>
 
+/** A method of light messages. It gives undefined for an object that only inherits from one. */
 export const TAKE = Symbol.for('heddle.takeContent')
 export const TEXT_TYPE = 'text/plain;charset=UTF-8'
 
@@ -186,7 +187,8 @@ export function toContent(init: BodyInit | AsyncIterable<Uint8Array> | null | un
 
 /** The body of a light or native message, which counts as used from then on. Throws a TypeError if it was before. */
 export function takeContent(message: Request | Response): Content {
-  if (TAKE in message) return (message[TAKE] as () => Content)()
+  const content = (message as { [TAKE]?(): Content | undefined })[TAKE]?.()
+  if (content !== undefined) return content
   return message.body === null ? null : Body.ofStream(message.body).take()
 }
 

@@ -11,15 +11,16 @@ const DECODED_CODINGS = new Set(['gzip', 'x-gzip', 'deflate', 'br'])
 const [major, minor] = (process.versions.undici ?? '0.0').split('.').map(Number)
 if (major > 7 || (major === 7 && minor >= 11)) DECODED_CODINGS.add('zstd')
 
-/** Body streams that `fetch` gave. */
-const fetchedStreams = new WeakSet<object>()
+/** Body streams that `fetch` has decoded. */
+const decodedStreams = new WeakSet<object>()
 
-export function markFetched(stream: object): void {
-  fetchedStreams.add(stream)
+/** Notes a response that `fetch` gave, so that its body is known again inside another response. */
+export function markFetched(response: Response): void {
+  if (response.body && decodes(response.headers.get('content-encoding'))) decodedStreams.add(response.body)
 }
 
-export function isFetchedStream(stream: object | undefined): boolean {
-  return stream !== undefined && fetchedStreams.has(stream)
+export function isDecodedStream(stream: object | undefined): boolean {
+  return stream !== undefined && decodedStreams.has(stream)
 }
 
 /** Whether `response`, a native one, came from `fetch`. */
@@ -27,13 +28,13 @@ export function isFetched(response: { readonly type?: string }): boolean {
   return response.type === 'basic' || response.type === 'cors'
 }
 
+/** With one coding that it does not know, `fetch` decodes none. */
+function decodes(codings: string | null): boolean {
+  return codings?.split(',').every((coding) => DECODED_CODINGS.has(coding.trim().toLowerCase())) === true
+}
+
 /** The fields of a response from `fetch`, made true of the body that `fetch` gives. */
 export function fieldsAfterFetch(fields: Fields): Fields {
-  const codings = fieldValue(fields, 'content-encoding')?.toLowerCase().split(',')
-  // With one coding that it does not know, `fetch` decodes none.
-  const decoded = codings?.every((coding) => DECODED_CODINGS.has(coding.trim()))
-  return withoutFields(
-    fields,
-    decoded ? [...CONNECTION_FIELDS, 'content-encoding', 'content-length'] : CONNECTION_FIELDS,
-  )
+  const stale = decodes(fieldValue(fields, 'content-encoding')) ? ['content-encoding', 'content-length'] : []
+  return withoutFields(fields, [...CONNECTION_FIELDS, ...stale])
 }

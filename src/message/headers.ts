@@ -118,7 +118,9 @@ export class LightHeaders {
     }
   }
 
-  [FIELDS](): Fields {
+  /** Undefined for another library's headers, which may inherit from the global class without being one of ours. */
+  [FIELDS](): Fields | undefined {
+    if (!(#list in this)) return undefined
     this.#owned = false
     return this.#read()
   }
@@ -166,7 +168,8 @@ export function toFields(init: HeadersInit | LightHeaders | undefined): Fields {
   if (typeof init !== 'object' || init === null) {
     throw new TypeError('Headers must be an object, a list of pairs or a Headers')
   }
-  if (FIELDS in init) return (init as LightHeaders)[FIELDS]()
+  const fields = (init as Partial<LightHeaders>)[FIELDS]?.()
+  if (fields !== undefined) return fields
   return Symbol.iterator in init ? fromPairs(init as Iterable<unknown>) : fromRecord(init)
 }
 

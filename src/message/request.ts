@@ -82,7 +82,7 @@ export class LightRequest {
     nativeFetchArguments = (input, init) => {
       const request = new LightRequest(input, init)
       const settings = request.#nativeSettings()
-      const content = request[TAKE]()
+      const content = request.#body?.take() ?? null
       const headers = wrapFields(withoutFields(toFields(request.headers), UNSENDABLE_FIELDS))
       if (content === null) headers.delete('content-length')
       else if (isSource(content) && content.length >= 0) headers.set('content-length', `${content.length}`)
@@ -184,8 +184,8 @@ export class LightRequest {
     return copy
   }
 
-  [TAKE](): Content {
-    return this.#body === null ? null : this.#body.take()
+  [TAKE](): Content | undefined {
+    return #body in this ? (this.#body?.take() ?? null) : undefined
   }
 
   [INSPECT](depth: number | null, options: InspectOptions): string {

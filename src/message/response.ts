@@ -1,8 +1,8 @@
 import type { InspectOptions } from 'node:util'
 import { Body, type BodyInit, defaultType, TAKE, TEXT_TYPE, takeContent, toBody } from './body.js'
 import { addBodyMethods } from './body-methods.js'
-import { fieldsAfterFetch, isFetched, isFetchedStream } from './fetched.js'
-import { contentTypeOnly, type Fields, fieldValue, NO_FIELDS, withDefaultType } from './fields.js'
+import { fieldsAfterFetch, isDecodedStream, isFetched } from './fetched.js'
+import { contentTypeOnly, type Fields, NO_FIELDS, withDefaultType } from './fields.js'
 import { isImmutable, type LightHeaders, toFields, wrapFields } from './headers.js'
 import { describe, INSPECT, pick } from './inspect.js'
 import { linkToGlobals, natives, standIn } from './natives.js'
@@ -14,10 +14,11 @@ export interface ResponseParts {
   readonly reason: string
   readonly fields: Fields
   readonly content: Content
-  /** The content is a native response's stream, which may have come from `fetch` for all we know. */
-  readonly opaque: boolean
+  /** `Content-Encoding` may be left over from a response that `fetch` has decoded. Only the content can tell. */
+  readonly doubtful: boolean
 }
 
+/** Other libraries' responses inherit from the global class without being one of ours. For them it gives undefined. */
 const PARTS = Symbol.for('heddle.responseParts')
 const JSON_TYPE = 'application/json'
 const JSON_FIELDS = contentTypeOnly(JSON_TYPE)
@@ -44,8 +45,8 @@ export class LightResponse {
   #headers: LightHeaders | undefined
   #body: Body | null = null
   #url = ''
-  /** The `Content-Encoding` that was taken over from a response of `fetch`, which has decoded the body. */
-  #fetchedCoding: string | null | undefined
+  /** The body or the headers were taken over from a response that `fetch` gave. */
+  #fromFetch = false
 
   static {
     addBodyMethods(LightResponse.prototype, (response) => response.#body)
@@ -70,7 +71,7 @@ export class LightResponse {
     } else {
       const extracted = toBody(body)
       this.#setBody(extracted, defaultType(body, extracted))
-      if (isFetchedStream(extracted.foreignStream)) this.#noteFetched()
+      this.#fromFetch ||= isDecodedStream(extracted.foreignStream)
     }
   }
 
@@ -143,21 +144,25 @@ export class LightResponse {
     copy.#reason = this.#reason
     copy.#headers = wrapFields(this.#currentFields(), undefined, isImmutable(this.headers))
     copy.#url = this.#url
-    copy.#fetchedCoding = this.#fetchedCoding
+    copy.#fromFetch = this.#fromFetch
     return copy
   }
 
-  [TAKE](): Content {
-    return this.#body === null ? null : this.#body.take()
+  [TAKE](): Content | undefined {
+    return #body in this ? (this.#body?.take() ?? null) : undefined
   }
 
-  [PARTS](): ResponseParts {
-    let fields = this.#currentFields()
-    // An app that has set another coding since has also encoded the body again.
-    if (this.#fetchedCoding !== undefined && this.#fetchedCoding === fieldValue(fields, 'content-encoding')) {
-      fields = fieldsAfterFetch(fields)
+  [PARTS](): ResponseParts | undefined {
+    if (!(#body in this)) return undefined
+    const fields = this.#currentFields()
+    const decoded = this.#fromFetch && isDecodedStream(this.#body?.foreignStream)
+    return {
+      status: this.#status,
+      reason: this.#reason,
+      fields: decoded ? fieldsAfterFetch(fields) : fields,
+      content: this.#body?.take() ?? null,
+      doubtful: this.#fromFetch && !decoded,
     }
-    return { status: this.#status, reason: this.#reason, fields, content: this[TAKE](), opaque: false }
   }
 
   [INSPECT](depth: number | null, options: InspectOptions): string {
@@ -174,7 +179,7 @@ export class LightResponse {
       this.#status = init.#status
       this.#reason = init.#reason
       this.#fields = init.#currentFields()
-      this.#fetchedCoding = init.#fetchedCoding
+      this.#fromFetch = init.#fromFetch
       return
     }
     const { status, statusText, headers } = init
@@ -188,7 +193,7 @@ export class LightResponse {
       if (!REASON.test(this.#reason)) throw new TypeError('Invalid statusText')
     }
     this.#fields = toFields(headers)
-    if (isFetched(init as Response)) this.#noteFetched()
+    this.#fromFetch = isFetched(init as Response)
   }
 
   #setBody(body: Body, type: string | undefined): void {
@@ -199,18 +204,15 @@ export class LightResponse {
     this.#body = body
     this.#fields = withDefaultType(this.#fields, type)
   }
-
-  #noteFetched(): void {
-    this.#fetchedCoding = fieldValue(this.#fields, 'content-encoding')
-  }
 }
 standIn(LightResponse, 'Response')
 
 /** Takes a light or native response apart, which uses up its body. Undefined for any other value. */
 export function takeResponse(value: unknown): ResponseParts | undefined {
   if (typeof value !== 'object' || value === null) return undefined
-  if (PARTS in value) return (value as LightResponse)[PARTS]()
-  // The tag also lets in the responses of the `undici` package.
+  const parts = (value as Partial<LightResponse>)[PARTS]?.()
+  if (parts !== undefined) return parts
+  // The tag also lets in the responses of other libraries.
   if (Reflect.get(value, Symbol.toStringTag) !== 'Response') return undefined
   const response = value as Response
   const fields = toFields(response.headers)
@@ -220,6 +222,6 @@ export function takeResponse(value: unknown): ResponseParts | undefined {
     reason: response.statusText,
     fields: fetched ? fieldsAfterFetch(fields) : fields,
     content: takeContent(response),
-    opaque: !fetched,
+    doubtful: !fetched,
   }
 }

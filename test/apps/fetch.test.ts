@@ -12,6 +12,7 @@ const ENCODERS = { gzip: gzipSync, deflate: deflateSync, br: brotliCompressSync,
 const upstream = createServer(async (request, response) => {
   const coding = request.url.slice(1)
   if (coding in ENCODERS) return response.setHeader('content-encoding', coding).end(ENCODERS[coding](TEXT))
+  if (coding === 'file.gz') return response.end(gzipSync(TEXT))
   const body = `${Buffer.concat(await request.toArray())}`
   response.end(JSON.stringify({ method: request.method, headers: request.headers, body }))
 })
@@ -33,6 +34,8 @@ describe.each(FETCH_SETUPS)('$mode, nativeGlobals $nativeGlobals', (setup) => {
     ['/node-stream', 200, 'ab', {}],
     ['/blob', 200, 'ab', { 'content-type': 'text/csv' }],
     ['/redirect', 303, '', { location: 'http://a.test/b' }],
+    ['/look-alike', 201, 'borrowed', {}],
+    ['/wasm', 200, '[object WebAssembly.Instance]', {}],
     ['/subclass', 200, 'mine', {}],
     ['/gzip', 200, 'packed', { 'content-encoding': 'gzip' }],
   ])('sends %s', async (path, status, text, headers) => {
@@ -128,6 +131,14 @@ describe.each(FETCH_SETUPS)('$mode, nativeGlobals $nativeGlobals', (setup) => {
       const { headers } = await through('unknown')
       expect([headers.get('content-encoding'), headers.get('content-length')]).toEqual(['unknown', `${TEXT.length}`])
     })
+  })
+
+  test.each([
+    ['recompressed', 'gzip'],
+    ['labelled', 'file.gz'],
+  ])('a fetched body that the app has %s keeps its coding', async (route, path) => {
+    const response = await app.get(`/${route}?url=${upstreamUrl(path)}`)
+    expect([response.headers.get('content-encoding'), await response.text()]).toEqual(['gzip', TEXT])
   })
 
   test('passes the request to fetch', async () => {

@@ -8,6 +8,7 @@ import type { Exchange, ExchangeListener } from '../app.js'
 import { excuse } from './excuses.js'
 import { RequestSource } from './request-source.js'
 import { ResponsePump } from './response-pump.js'
+import { truthfulFields } from './sniff.js'
 
 /** The standard gives requests with these methods no body. */
 const BODILESS_METHOD = /^(?:get|head|trace|track)$/i
@@ -58,8 +59,9 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
       if (isSource(content)) {
         this.#stream(parts, content)
       } else {
+        const fields = parts.doubtful && content !== null ? truthfulFields(parts.fields, content) : parts.fields
         this.source?.outlastResponse()
-        this.exchange.respond(parts.status, parts.reason, parts.fields, content)
+        this.exchange.respond(parts.status, parts.reason, fields, content)
       }
     } catch (error) {
       this.fail(error)

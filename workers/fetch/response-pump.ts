@@ -1,14 +1,13 @@
 import { performance } from 'node:perf_hooks'
 import { setImmediate } from 'node:timers'
-import { fieldsAfterFetch } from '../../src/message/fetched.js'
-import { type Fields, fieldValue, indexOfField } from '../../src/message/fields.js'
+import { type Fields, indexOfField } from '../../src/message/fields.js'
 import type { ResponseParts } from '../../src/message/response.js'
 import { type ByteSource, ignore, type Piece } from '../../src/message/source.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import type { Exchange } from '../app.js'
 import { excuse } from './excuses.js'
 import type { RequestSource } from './request-source.js'
-import { mayBeEncoded } from './sniff.js'
+import { truthfulFields } from './sniff.js'
 
 /** A source that is always ready gives the event loop a turn after this many milliseconds. */
 const TURN_LENGTH = 2
@@ -35,9 +34,9 @@ export class ResponsePump {
       if (exchange.cancelled) throw exchange.abortReason
       // Before the head: if the body is the request's, this read sends `100 Continue`, which has to come first.
       const first = exchange.method === 'HEAD' ? null : this.#source.read()
-      const coding = parts.opaque ? fieldValue(parts.fields, 'content-encoding') : null
-      if (coding === null || first === null) this.#begin(parts, parts.fields, first)
-      else this.#beginAfterSniffing(parts, coding, first).catch(this.#fail)
+      const sniff = parts.doubtful && indexOfField(parts.fields, 'content-encoding') !== -1
+      if (!sniff || first === null) this.#begin(parts, parts.fields, first)
+      else this.#beginAfterSniffing(parts, first).catch(this.#fail)
     } catch (error) {
       this.#fail(error)
     }
@@ -57,11 +56,11 @@ export class ResponsePump {
     if (this.#exchange.cancelled) this.#exchange.destroy()
   }
 
-  async #beginAfterSniffing(parts: ResponseParts, coding: string, first: Read): Promise<void> {
+  async #beginAfterSniffing(parts: ResponseParts, first: Read): Promise<void> {
     const piece = await first
     if (this.#state === 'done') return
-    const encoded = piece !== null && mayBeEncoded(coding, piece)
-    this.#begin(parts, encoded ? parts.fields : fieldsAfterFetch(parts.fields), piece)
+    if (piece?.length === 0) setImmediate(() => this.start(parts))
+    else this.#begin(parts, truthfulFields(parts.fields, piece ?? ''), piece)
   }
 
   #begin({ status, reason }: ResponseParts, fields: Fields, first: Read): void {

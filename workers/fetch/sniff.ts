@@ -1,12 +1,18 @@
-// With `nativeGlobals`, nothing shows that `new Response(fetched.body, fetched)` holds a body which `fetch` has decoded,
-// except the body itself.
+// Some responses may or may not hold a body that `fetch` has decoded, under the fields that it came with: a transformed
+// one, and with `nativeGlobals` any rewrapped one. Nothing shows it but the body itself.
 
-import { brotliDecompressSync, constants } from 'node:zlib'
+import { fieldsAfterFetch } from '../../src/message/fetched.js'
+import { type Fields, fieldValue } from '../../src/message/fields.js'
 
-const BROTLI_PROBE = { finishFlush: constants.BROTLI_OPERATION_FLUSH, maxOutputLength: 64 * 1024 }
+/** `fields`, without a content coding that the start of the body belies. */
+export function truthfulFields(fields: Fields, start: string | Uint8Array): Fields {
+  const coding = fieldValue(fields, 'content-encoding')
+  const plausible = coding === null || (typeof start !== 'string' && start.length > 0 && mayBeEncoded(coding, start))
+  return plausible ? fields : fieldsAfterFetch(fields)
+}
 
 /** False only if a body that starts with `piece` cannot be in the content coding that `field` names last. */
-export function mayBeEncoded(field: string, piece: Uint8Array): boolean {
+function mayBeEncoded(field: string, piece: Uint8Array): boolean {
   const coding = field.slice(field.lastIndexOf(',') + 1)
   const startsWith = (...magic: number[]): boolean => magic.every((byte, i) => (piece[i] ?? byte) === byte)
   switch (coding.trim().toLowerCase()) {
@@ -28,16 +34,15 @@ export function mayBeEncoded(field: string, piece: Uint8Array): boolean {
 
 /** Brotli has no signature, so the decoder has to try. */
 function mayBeBrotli(piece: Uint8Array): boolean {
+  // Loaded here, since most workers never need it.
+  const { brotliDecompressSync, constants } = process.getBuiltinModule('node:zlib')
+  const probe = piece.subarray(0, 1024)
+  const options = { finishFlush: constants.BROTLI_OPERATION_FLUSH, maxOutputLength: 64 * 1024, info: true }
   try {
-    const probe = piece.subarray(0, 1024)
-    const { engine } = brotliDecompressSync(probe, { ...BROTLI_PROBE, info: true } as object) as unknown as Probed
+    const { engine } = brotliDecompressSync(probe, options) as unknown as { engine: { bytesWritten: number } }
     // Plain text can pass for a tiny stream with something behind it.
     return engine.bytesWritten === probe.length
   } catch (error) {
     return (error as { code?: string }).code === 'ERR_BUFFER_TOO_LARGE'
   }
-}
-
-interface Probed {
-  readonly engine: { readonly bytesWritten: number }
 }

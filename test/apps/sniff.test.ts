@@ -1,0 +1,28 @@
+import { randomBytes } from 'node:crypto'
+import zlib from 'node:zlib'
+import { describe, expect, test } from 'vitest'
+import { truthfulFields } from '../../workers/fetch/sniff.js'
+
+const CODINGS = [
+  ['gzip', zlib.gzipSync],
+  ['deflate', zlib.deflateSync],
+  ['br', zlib.brotliCompressSync],
+  ['zstd', zlib.zstdCompressSync],
+].filter(([, encode]) => encode !== undefined)
+
+describe.each(CODINGS)('%s', (coding, encode) => {
+  const fields = ['content-encoding', coding, 'content-length', '1']
+
+  test('is kept for a real body, wherever its first piece ends', () => {
+    for (const plain of ['', 'a', 'words '.repeat(50), Buffer.alloc(200_000), randomBytes(5000)]) {
+      const body = encode(plain)
+      for (const size of [1, 2, 3, 5, 10, 100, body.length]) {
+        expect(truthfulFields(fields, body.subarray(0, size))).toEqual(fields)
+      }
+    }
+  })
+
+  test.each(['{"hello":"world"}', '<!DOCTYPE html><title>A page</title>', ''])('is dropped for %j', (text) => {
+    expect(truthfulFields(fields, Buffer.from(text))).toEqual([])
+  })
+})
