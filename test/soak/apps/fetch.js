@@ -1,0 +1,10 @@
+import { begin, digestOfStream } from './job.js'
+
+export default {
+  async fetch(request) {
+    const { kind, headers, pieces } = begin(request.url)
+    if (kind === 'upload') return new Response(await digestOfStream(request.body ?? []), { headers })
+    if (kind === 'echo') return new Response(request.body, { headers })
+    return new Response(kind === 'quick' ? Buffer.concat([...pieces]) : ReadableStream.from(pieces), { headers })
+  },
+}

@@ -1,0 +1,94 @@
+// One call of the soak: its plan, and a client that checks each byte of the answer as it arrives.
+
+import { request } from 'node:http'
+import { pipeline } from 'node:stream/promises'
+import { setTimeout as delay } from 'node:timers/promises'
+import { digestOf, payloadOf, piecesOf } from './payload.js'
+
+/** Longer than any of the server's own timeouts, so that only a lost call reaches it. */
+const HANG = 90_000
+const LARGEST = 8 * 2 ** 20
+const MOST_PAUSES = 8
+
+export function planCall(id, random, prefixes) {
+  const kind = random.pick(['quick', 'quick', 'quick', 'upload', 'download', 'echo'])
+  const size = random.size(kind === 'quick' ? 4096 : LARGEST)
+  return {
+    id,
+    kind,
+    size,
+    prefix: random.pick(prefixes),
+    piece: Math.ceil(size / 200) + 1 + random.size(200_000),
+    chunked: random.chance(0.5),
+    keepAlive: random.chance(0.9),
+    pause: random.chance(0.1) ? 1 + random.below(40) : 0,
+    leaveAfterBytes: random.chance(0.07) ? random.below(size) : undefined,
+    leaveAfterTime: random.chance(0.03) ? random.below(10) : undefined,
+  }
+}
+
+/** Gives `correct`, `left`, `cut` or `status 503` and the like. Throws on a wrong answer or a hang. */
+export async function runCall(url, agent, plan) {
+  const { id, kind, size, piece, chunked } = plan
+  const sends = kind === 'upload' || kind === 'echo'
+  const answerSize = kind === 'upload' ? 20 : size
+  const query = new URLSearchParams({ id, kind, size, piece, ...(chunked ? {} : { length: answerSize }) })
+  const outgoing = request(`${url}${plan.prefix}/?${query}`, {
+    agent: plan.keepAlive ? agent : false,
+    method: sends ? 'POST' : 'GET',
+    headers: sends && !chunked ? { 'content-length': size } : {},
+  })
+
+  let ending
+  const end = (why) => {
+    ending ??= why
+    outgoing.destroy()
+  }
+  const timers = [setTimeout(end, HANG, 'hang')]
+  if (plan.leaveAfterTime !== undefined) timers.push(setTimeout(end, plan.leaveAfterTime, 'left'))
+
+  async function* paced(pieces, mayLeave) {
+    let bytes = 0
+    let pauses = 0
+    for await (const each of pieces) {
+      yield each
+      bytes += each.length
+      if (mayLeave && bytes > plan.leaveAfterBytes) end('left')
+      if (plan.pause && pauses++ < MOST_PAUSES) await delay(plan.pause)
+    }
+  }
+
+  const answered = new Promise((resolve, reject) => outgoing.on('response', resolve).on('error', reject))
+  // A failure to send shows in the answer.
+  if (sends) pipeline(paced(piecesOf(id, size, piece), kind === 'upload'), outgoing).catch(() => {})
+  else outgoing.end()
+
+  try {
+    const response = await answered
+    if ([500, 503, 504].includes(response.statusCode) && !response.headers['x-call']) {
+      outgoing.destroy()
+      return `status ${response.statusCode}`
+    }
+    await checkAnswer(plan, response, paced(response, kind !== 'upload'), answerSize)
+    return 'correct'
+  } catch (error) {
+    if (ending === 'left' && error.code) return 'left'
+    if (ending === undefined && ['ECONNRESET', 'EPIPE'].includes(error.code)) return 'cut'
+    throw new Error(`${ending === 'hang' ? 'A hang' : error.message} in call ${JSON.stringify(plan)}`)
+  } finally {
+    timers.forEach(clearTimeout)
+  }
+}
+
+async function checkAnswer({ id, kind, size, piece }, response, body, answerSize) {
+  if (response.statusCode !== 200) throw new Error(`Status ${response.statusCode}`)
+  if (response.headers['x-call'] !== String(id)) throw new Error(`The head of call ${response.headers['x-call']}`)
+  let received = 0
+  const digest = kind === 'upload' && digestOf(piecesOf(id, size, piece))
+  const expected = digest ? (length) => digest.subarray(received, received + length) : payloadOf(id)
+  for await (const each of body) {
+    if (!each.equals(expected(each.length))) throw new Error(`Wrong bytes after ${received}`)
+    received += each.length
+  }
+  if (received !== answerSize) throw new Error(`A clean end after ${received} of ${answerSize} bytes`)
+}
