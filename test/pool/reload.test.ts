@@ -1,6 +1,6 @@
 import { mkdirSync, renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { start } from '../support/server.js'
 import { atStrength, bystanders, call, eventually, faultyApp, SETUPS, startFaulty, workerIds } from './harness.js'
 
@@ -51,6 +51,18 @@ test.each([
   app.save('v2', prelude)
   await expect(server.reload()).rejects.toThrow(cause)
   expect(await versionOf(server)).toBe('v1')
+})
+
+test('reloads leave no threads behind', async () => {
+  const threads = []
+  const onThread = (thread) => threads.push(thread)
+  process.on('worker', onThread)
+  onTestFinished(() => void process.off('worker', onThread))
+  const { server } = await startFaulty(SETUPS[0])
+  await server.reload()
+  await server.reload()
+  await eventually(() => expect(threads.filter((thread) => thread.threadId !== -1)).toHaveLength(2))
+  expect(threads).toHaveLength(6)
 })
 
 test('all pools switch, or none does', async () => {

@@ -84,6 +84,15 @@ test('every open call of a crashed async worker fails and is logged, and none ru
   expect(app.journal().filter((line) => line.startsWith('began'))).toHaveLength(3)
 })
 
+test('a replacement whose thread dies before it has started is replaced in turn', async () => {
+  const { server } = await startFaulty(SETUPS[0])
+  const unharmed = await bystanders(server)
+  const terminated = new Promise((resolve) => process.once('worker', (thread) => setTimeout(resolve, 5, thread)))
+  await Promise.all([call(server, '/?fault=exit'), terminated.then((thread) => thread.terminate())])
+  await atStrength(server)
+  await unharmed()
+})
+
 test('health and metrics answer while every worker is stuck', async () => {
   const { app, server } = await startFaulty(SETUPS[0], { workers: 1, stuckTimeout: 0 })
   call(server, '/?id=bad&fault=loop')

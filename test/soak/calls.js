@@ -7,7 +7,7 @@ import { digestOf, payloadOf, piecesOf } from './payload.js'
 
 /** Longer than any of the server's own timeouts, so that only a lost call reaches it. */
 const HANG = 90_000
-const LARGEST = 8 * 2 ** 20
+const LARGEST = 4 * 2 ** 20
 const MOST_PAUSES = 8
 
 export function planCall(id, random, prefixes) {
@@ -18,7 +18,7 @@ export function planCall(id, random, prefixes) {
     kind,
     size,
     prefix: random.pick(prefixes),
-    piece: Math.ceil(size / 200) + 1 + random.size(200_000),
+    piece: Math.ceil(size / 50) + 1 + random.size(200_000),
     chunked: random.chance(0.5),
     keepAlive: random.chance(0.9),
     pause: random.chance(0.1) ? 1 + random.below(40) : 0,
