@@ -93,6 +93,11 @@ export abstract class Call {
   /** All that had arrived has been read. */
   protected abstract onEmpty(): void
 
+  /** Nobody can read the response any more. */
+  abandon(): void {
+    this.discard()
+  }
+
   /** From now on, fails with `reason` after `limit` milliseconds without progress. */
   hurry(limit: number, reason: Error): void {
     this.#hurriedBy = reason

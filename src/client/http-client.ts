@@ -25,7 +25,7 @@ import { SyncTransport } from './sync/sync-call.js'
 
 /** Without `onError`, a failure is an unhandled rejection. */
 export interface ResponseHandler {
-  /** The head has come. What this throws or rejects with goes to `onError`. */
+  /** The head has come. What this throws or rejects with goes to `onError`. Without it, the body is read and dropped. */
   onResponse?(response: Response): unknown
   /** Called at most once. */
   onError?(error: Error): void
@@ -128,7 +128,9 @@ function checkHandler(handler: ResponseHandler | undefined): void {
 }
 
 function report(response: Promise<Response>, handler: ResponseHandler): void {
-  const handled = response.then((it) => (handler.onResponse ? handler.onResponse(it) : it.body?.cancel()))
+  const handled = response.then((it) =>
+    handler.onResponse ? handler.onResponse(it) : it.body?.pipeTo(new WritableStream()),
+  )
   if (handler.onError) handled.catch((error) => handler.onError?.(error))
 }
 

@@ -55,7 +55,6 @@ export class Pool {
     connection.reused = true
     if (hint !== this.#hint) this.#follow(hint)
     if (this.#waiting.size > 0) {
-      connection.socket.ref()
       this.#nextWaiting().attach(connection)
       return
     }

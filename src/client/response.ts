@@ -2,7 +2,7 @@ import type { ByteSource, Content, Piece } from '../message/source.js'
 import type { Call } from './call.js'
 
 /** Frees the connection of a response that was dropped with its body unread. */
-export const abandoned = new FinalizationRegistry<Call>((call) => call.discard())
+export const abandoned = new FinalizationRegistry<Call>((call) => call.abandon())
 
 interface PendingRead {
   /** Keeps the source from being collected while somebody waits on it. */

@@ -140,8 +140,13 @@ export class SocketCall extends Call implements UploadListener {
       return
     }
     connection.arm(DRAIN_TIME)
-    connection.socket.unref()
     this.onEmpty()
+  }
+
+  /** An upload must not fail merely because nobody has kept the response. */
+  override abandon(): void {
+    if (this.#uploading) setTimeout(() => this.abandon(), DRAIN_TIME).unref()
+    else this.discard()
   }
 
   limitWaits(limit: number): void {

@@ -1,14 +1,15 @@
 import { execFile } from 'node:child_process'
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { once } from 'node:events'
-import { createReadStream, writeFileSync } from 'node:fs'
+import { cpSync, createReadStream, writeFileSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { join } from 'node:path'
 import { PassThrough, Readable } from 'node:stream'
+import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { HttpClient } from '../../dist/src/client/index.js'
-import { scratch } from '../support/server.js'
+import { ROOT, scratch } from '../support/server.js'
 import {
   blocks,
   describeRequest,
@@ -365,6 +366,36 @@ describe('in a script', () => {
       globalThis.kept = [await client.call('${url}/endless'), client.callSync('${url}/endless')]
       client.send('${url}', {}, { onResponse: (response) => console.log(response.status) })`)
     expect(stdout).toBe('ok ok\n200\n')
+  })
+
+  test('an upload goes on though its response has been dropped, or has no handler', async () => {
+    const received = []
+    const { url } = await nodeServer((request, response) => {
+      response.flushHeaders()
+      received.push(digest(request).finally(() => response.end()))
+    })
+    await runScript(
+      `for (const handler of [{ onResponse() {} }, { onError() {} }]) {
+        const channel = client.open('${url}', {}, handler)
+        for (let i = 0; i < 5; i++) {
+          await client.call('${url}').then((response) => response.text())
+          gc()
+          await channel.write('x')
+        }
+        await channel.close()
+      }`,
+      '--expose-gc',
+    )
+    expect((await Promise.all(received)).map((it) => it.size).filter(Boolean)).toEqual([5, 5])
+  })
+
+  test('callSync fails, and does not hang, if its thread cannot load', async () => {
+    const folder = scratch()
+    cpSync(join(ROOT, 'dist/src'), folder, { recursive: true, filter: (path) => !path.includes('io-thread') })
+    const { stdout } = await runScript(`
+      const broken = await import('${pathToFileURL(join(folder, 'client/index.js'))}')
+      try { new broken.HttpClient().callSync('${await refusingUrl()}') } catch (error) { console.log(error.code, error.message) }`)
+    expect(stdout).toMatch(/^HEDDLE_IO_THREAD_FAILED .*io-thread\.js/)
   })
 
   test('a response that is dropped unread frees its connection', async () => {

@@ -197,6 +197,14 @@ describe.each(FRONTS)('%s', (kind) => {
     expect(await received).toEqual(await digest(['helloworld']))
   })
 
+  test('a GET keeps its body', async () => {
+    const server = await front(kind, (await nodeServer(describeRequest)).url)
+    for (const body of [Buffer.from('query'), Buffer.concat([...blocks(20)])]) {
+      const request = { body, headers: { 'content-length': body.length } }
+      expect(await seen(server, request)).toMatchObject({ method: 'GET', ...(await digest([body])) })
+    }
+  })
+
   test('retries on a pooled connection that turns out closed, but not a POST', async () => {
     const upstream = await rawServer((socket, count) => (count === 1 ? socket.write(OK) : socket.destroy()))
     const server = await front(kind, upstream.url)
@@ -254,6 +262,17 @@ describe.each(FRONTS)('%s', (kind) => {
       else far.terminate()
       expect((await closed).map(([code]) => code)).toEqual(ending === 'client' ? [4000, 4000] : [1006, 1006])
     }
+  })
+
+  test('an idle WebSocket outlasts the timeouts, and ends with a drain', async () => {
+    const upstream = await nodeServer(() => {})
+    new WebSocketServer({ server: upstream.server }).on('connection', (socket) =>
+      setTimeout(() => socket.send('late'), 400),
+    )
+    const server = await front(kind, upstream.url, { bodyTimeout: 100 })
+    const socket = new WebSocket(server.url.replace('http', 'ws'))
+    expect(`${(await once(socket, 'message'))[0]}`).toBe('late')
+    await Promise.all([once(socket, 'close'), server.close()])
   })
 
   test('fronts Fastify, over IPv6 where there is any', async () => {

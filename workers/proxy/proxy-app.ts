@@ -7,6 +7,9 @@ import { type SyncCall, SyncTransport } from '../../src/client/sync/sync-call.js
 import type { Mode } from '../../src/config/settings.js'
 import type { App, Exchange, WorkerContext } from '../app.js'
 
+/** A tunnel may never end, and a drain closes it from the event loop. So it lets the loop turn this often, in ms. */
+const TUNNEL_TURN = 100
+
 /** The app of `heddle proxy`. Both modes run the same relay; they differ in where its sockets are and who waits. */
 export function proxyApp(upstreams: string[], mode: Mode, context: WorkerContext): App {
   // The wait for the upstream's head is the handler's time, which the acceptor limits.
@@ -21,13 +24,21 @@ export function proxyApp(upstreams: string[], mode: Mode, context: WorkerContext
   return { shape: 'fetch', handle: (exchange) => new Relay(exchange).start(route) }
 }
 
-/** Holds the thread until the call is over, as a servlet on `callSync` does. */
 function relayBlocking(route: Route, exchange: Exchange): void {
   const relay = new Relay(exchange)
-  if (!relay.start(route)) return
+  if (relay.start(route)) hold(relay, exchange)
+}
+
+/** Holds the thread until the call is over, as a servlet on `callSync` does. */
+function hold(relay: Relay, exchange: Exchange): void {
+  const yieldAt = performance.now() + TUNNEL_TURN
   for (;;) {
     const call = relay.forward.call as SyncCall
     if (call.closed && relay.answered) return
+    if (call.head?.status === 101 && performance.now() > yieldAt) {
+      setImmediate(hold, relay, exchange)
+      return
+    }
     if (call.closed || (exchange.backedUp && !call.uploading)) exchange.block()
     else {
       call.wait(exchange.backedUp)

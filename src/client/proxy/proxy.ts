@@ -6,13 +6,13 @@ import type { ResponseHead } from '../../protocol/response-head.js'
 import { type CallListener, NO_FIELDS } from '../call.js'
 import { type HttpClientOptions, resolveOptions } from '../options.js'
 import { SocketTransport } from '../pool.js'
-import { lengthToSend, requestPayload } from '../request.js'
+import { lengthToSend, type Payload, requestPayload } from '../request.js'
 import { ResponseBody } from '../response.js'
 import { abortError, follow } from '../signal.js'
 import type { Downstream } from './downstream.js'
 import { PLAIN_TEXT, requestLines, responseFields, splitUrl, wantsWebSocket } from './fields.js'
 import { Forward, type Forwarded, type Route } from './forward.js'
-import { Relay } from './relay.js'
+import { DownstreamSource, Relay } from './relay.js'
 import { REFUSED_TARGET, Upstreams } from './upstreams.js'
 
 export interface ProxyOptions extends HttpClientOptions {
@@ -46,13 +46,26 @@ export function proxy(upstreams: string | URL | readonly (string | URL)[], optio
     })
 }
 
+/** A `Request` cannot show the body of a GET, though some APIs expect one. It is taken from the connection. */
+function hiddenPayload(request: Request, peer: Downstream | undefined): Payload | undefined {
+  if (peer === undefined || peer.bodyLength === 0 || peer.method !== 'GET' || request.method !== 'GET') return undefined
+  const body = new DownstreamSource(peer)
+  const adapter = peer.listener
+  peer.listener = {
+    onReadable: () => body.wake?.(),
+    onDrain: () => adapter?.onDrain(),
+    onAbort: (reason) => adapter?.onAbort(reason),
+  }
+  return { body, length: peer.bodyLength }
+}
+
 function forwarded(request: Request, peer: Downstream | undefined): Forwarded {
   const { method, url } = request
   const fields = fieldsOf(request.headers)
   const parts = splitUrl(url)
   const host = fieldValue(fields, 'host') ?? parts.host
   const lines = requestLines(fields, host, peer?.secure ?? url.startsWith('https:'), peer)
-  const payload = requestPayload(request)
+  const payload = hiddenPayload(request, peer) ?? requestPayload(request)
   const length = lengthToSend(payload, fields)
   const upgrade = length === 0 && wantsWebSocket(fields, peer)
   return { method, target: parts.target, host, lines, body: payload.body as Forwarded['body'], length, upgrade }
@@ -66,7 +79,7 @@ class ProxiedRequest implements CallListener {
   readonly #reject: (error: unknown) => void
   /** Dropped once used, or the open call would keep an abandoned response from being collected. */
   #resolve: ((response: Response) => void) | undefined
-  #forward!: Forward
+  #forward: Forward | undefined
   #body: ResponseBody | undefined
   #abortedBy: Error | undefined
   #unlisten: (() => void) | undefined
@@ -87,27 +100,30 @@ class ProxiedRequest implements CallListener {
 
   start(route: Route): void {
     const served = this.#served
+    // First, so that the adapter's listener is in place. It fires at once if the client has already gone.
+    served?.onAbort((reason) => this.#onAbort(reason, served.exchange.cancelled))
     const request = forwarded(this.#request, served?.exchange)
     if (!route.upstreams.allows(request.target)) {
       this.#answer(receivedResponse(400, '', PLAIN_TEXT, REFUSED_TARGET))
       return
     }
     this.#forward = new Forward(route, request, this)
-    served?.onAbort((reason) => this.#onAbort(reason, served.exchange.cancelled))
     if (served === undefined) this.#follow(this.#request.signal)
+    else if (this.#abortedBy) this.#onAbort(this.#abortedBy, served.exchange.cancelled)
   }
 
   onHead(head: ResponseHead): void {
     const served = this.#served
+    const forward = this.#forward as Forward
     if (head.status === 101 && served) {
       // No Response can stand for a tunnel. The one returned here is ignored.
       served.takeOver()
       const relay = new Relay(served.exchange)
-      relay.adopt(this.#forward)
+      relay.adopt(forward)
       relay.onHead(head)
       this.#answer(receivedResponse(200, '', NO_FIELDS, null))
     } else {
-      const { call } = this.#forward
+      const { call } = forward
       this.#body = new ResponseBody(call)
       this.#answer(receivedResponse(head.status, head.reason, responseFields(head, call.length), this.#body.content()))
     }
@@ -145,6 +161,6 @@ class ProxiedRequest implements CallListener {
 
   #onAbort(reason: Error, cancelled: boolean): void {
     this.#abortedBy = reason
-    this.#forward.onClientAbort(reason, cancelled)
+    this.#forward?.onClientAbort(reason, cancelled)
   }
 }

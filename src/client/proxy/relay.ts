@@ -8,7 +8,7 @@ import { Forward, type Forwarded, type Route } from './forward.js'
 import { REFUSED_TARGET } from './upstreams.js'
 
 /** The client's request body, or its side of a tunnel. */
-class DownstreamSource implements BodySource {
+export class DownstreamSource implements BodySource {
   touched = false
   wake: (() => void) | undefined
   readonly #downstream: Downstream

@@ -94,7 +94,8 @@ class RemoteCall implements CallListener {
         break
       default:
         this.#dropped = true
-        if (command.type === 'discard') this.#call.discard()
+        // An upload cannot go on without the blocked thread, even if the response is complete.
+        if (command.type === 'discard' && !this.#call.complete) this.#call.discard()
         else this.#call.abort(new HeddleError('HEDDLE_ABORTED', 'The call was aborted'))
         this.#pending()
     }
