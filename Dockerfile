@@ -10,7 +10,9 @@ RUN npx tsc
 FROM node:24-bookworm-slim AS dependencies
 WORKDIR /app
 COPY package.json package-lock.json ./
-RUN npm ci --omit=dev --ignore-scripts --no-audit --no-fund
+# npm keeps the compiler, because a dependency names it as an optional peer. Nothing uses it at run time.
+RUN npm ci --omit=dev --ignore-scripts --no-audit --no-fund \
+  && rm -rf node_modules/typescript node_modules/@typescript node_modules/.bin/tsc
 
 # The example on Fastify, which docker-compose.yml runs beside Heddle for comparison.
 FROM build AS fastify

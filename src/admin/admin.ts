@@ -6,7 +6,9 @@ import { createServer, type IncomingMessage, type OutgoingHttpHeaders } from 'no
 import type { AddressInfo } from 'node:net'
 import type { Settings } from '../config/settings.js'
 import type { Monitor, ServerView } from '../server/monitor.js'
+import { renderMetrics } from './exposition.js'
 import type { Logs } from './logger.js'
+import { statusPage } from './page/page.js'
 import { Recorder } from './recorder.js'
 import { pathOf } from './routes.js'
 import { statusOfServer } from './status.js'
@@ -31,17 +33,13 @@ type Endpoint = (recorder: Recorder, request: IncomingMessage) => Reply | Promis
 const ENDPOINTS: ReadonlyMap<string, Endpoint> = new Map<string, Endpoint>([
   ['/healthz', () => ({ body: 'ok\n' })],
   ['/readyz', ({ view }) => (view.ready ? { body: 'ready\n' } : { status: 503, body: 'not ready\n' })],
-  ['/metrics', async (recorder) => (await import('./exposition.js')).renderMetrics(recorder)],
+  ['/metrics', renderMetrics],
   ['/status', status],
   ['/', () => ({ status: 302, headers: { location: 'status' }, body: 'See /status\n' })],
 ])
 
-async function status(recorder: Recorder, request: IncomingMessage): Promise<Reply> {
-  if (request.headers.accept?.includes('text/html')) {
-    const { PAGE, CONTENT_SECURITY_POLICY } = await import('./page/page.js')
-    const headers = { 'content-security-policy': CONTENT_SECURITY_POLICY }
-    return { type: 'text/html; charset=utf-8', headers, body: PAGE }
-  }
+function status(recorder: Recorder, request: IncomingMessage): Reply {
+  if (request.headers.accept?.includes('text/html')) return statusPage()
   const withHistory = /[?&]history(=|&|$)/.test(request.url ?? '')
   return { type: 'application/json', body: `${JSON.stringify(statusOfServer(recorder, withHistory))}\n` }
 }

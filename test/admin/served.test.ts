@@ -1,10 +1,12 @@
+import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { connect } from 'node:net'
 import { join } from 'node:path'
+import { createInterface } from 'node:readline'
 import { text } from 'node:stream/consumers'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { appFile, MODES, ROOT, start } from '../support/server.js'
+import { appFile, MODES, ROOT, scratch, start } from '../support/server.js'
 import { eventually, get, scrape } from './exposition.js'
 
 const APP = `
@@ -122,4 +124,20 @@ test('the manual lists exactly the heddle_ metrics that there are', async () => 
   const manual = readFileSync(join(ROOT, 'docs/monitoring.md'), 'utf8')
   const names = (source: string, pattern: RegExp) => Array.from(source.matchAll(pattern), ([, name]) => name).sort()
   expect(names(manual, /^\| `(heddle_\w+)`/gm)).toEqual(names(page, /^# TYPE (heddle_\w+)/gm))
+})
+
+test("the first scrape answers while the app has filled libuv's thread pool", async () => {
+  // Opening a FIFO holds a thread of the pool until somebody opens the other end.
+  const app = `
+    import { open } from 'node:fs'
+    export default { fetch() { for (let i = 0; i < 4; i++) open('fifo', () => {}); return new Response('ok') } }`
+  const cwd = scratch({ 'app.js': app })
+  execFileSync('mkfifo', ['fifo'], { cwd })
+  const args = [join(ROOT, 'dist/src/cli/main.js'), ...'serve app.js --port 0 --admin-port 0 --workers 1'.split(' ')]
+  const child = spawn(process.execPath, args, { cwd, env: { ...process.env, UV_THREADPOOL_SIZE: '4' } })
+  onTestFinished(() => void child.kill('SIGKILL'))
+  const { url, adminUrl } = JSON.parse((await once(createInterface(child.stdout), 'line'))[0])
+  await get(url)
+  expect((await scrape(adminUrl)).sum('heddle_http_requests_total')).toBe(1)
+  expect(await get(`${adminUrl}/status`, { headers: { accept: 'text/html' } })).toBe(200)
 })

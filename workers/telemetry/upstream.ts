@@ -11,7 +11,7 @@ interface UpstreamCall {
 function outcomeOf({ status, error }: UpstreamCall): number {
   if (error === undefined && status >= 100 && status < 600) return Math.floor(status / 100) - 1
   if (/TIMEOUT|TIMEDOUT/i.test(String(error))) return UPSTREAM_OUTCOMES.indexOf('timeout')
-  if (/^ABORT|^HEDDLE_.*(ABORT|CANCEL)/i.test(String(error))) return UPSTREAM_OUTCOMES.indexOf('aborted')
+  if (/^ABORT|^HEDDLE_.*(ABORT|CANCEL|CLIENT_CLOSED)/i.test(String(error))) return UPSTREAM_OUTCOMES.indexOf('aborted')
   return UPSTREAM_OUTCOMES.indexOf('error')
 }
 

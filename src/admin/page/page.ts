@@ -14,19 +14,8 @@ function hashOf(text: string): string {
   return `'sha256-${createHash('sha256').update(text).digest('base64')}'`
 }
 
-const style = uplotFile('uPlot.min.css') + STYLE
-const script = `${uplotFile('uPlot.iife.min.js')};${SCRIPT}`
-
-/** Lets only the page's own script and style run, and nothing load from elsewhere. */
-export const CONTENT_SECURITY_POLICY: string = [
-  "default-src 'none'",
-  `script-src ${hashOf(script)}`,
-  `style-src ${hashOf(style)}`,
-  "connect-src 'self'",
-  'img-src data:',
-].join('; ')
-
-export const PAGE: string = `<!doctype html>
+function documentOf(style: string, script: string): string {
+  return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -49,3 +38,16 @@ export const PAGE: string = `<!doctype html>
 <script type="module">${script}</script>
 </html>
 `
+}
+
+export function statusPage(): { type: string; headers: Record<string, string>; body: string } {
+  const style = uplotFile('uPlot.min.css') + STYLE
+  const script = `${uplotFile('uPlot.iife.min.js')};${SCRIPT}`
+  // Only the page's own script and style may run, and nothing may load from elsewhere.
+  const policy = `default-src 'none'; script-src ${hashOf(script)}; style-src ${hashOf(style)}; connect-src 'self'; img-src data:`
+  return {
+    type: 'text/html; charset=utf-8',
+    headers: { 'content-security-policy': policy },
+    body: documentOf(style, script),
+  }
+}

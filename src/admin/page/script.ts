@@ -37,7 +37,8 @@ function plot(title, format, top, lines) {
     label,
     stroke: colour(stroke),
     width: 2,
-    points: { show: false },
+    // A value between two gaps has no line to show it.
+    points: { show: true, size: 3, fill: colour(stroke) },
     value: (self, value, index, cursor) => orDash(format, cursor === null ? self.data[index].at(-1) : value),
   }))
   const chart = new uPlot({
