@@ -20,7 +20,7 @@ import { clockOrigin, HEAP_USED, HEARTBEAT, OWNED_SINCE, OWNED_TIME, THREAD_ID }
 import { HeddleError } from '../protocol/errors.js'
 import type { RestartReason, WorkerView } from '../server/monitor.js'
 import type { LostCall, PoolContext } from './context.js'
-import type { ThreadGroup, Threads } from './threads.js'
+import type { RunTask, Threads } from './threads.js'
 
 /** The log names this many of the calls that a failed worker was running. */
 const CALLS_LOGGED = 20
@@ -33,7 +33,6 @@ export function heartbeatInterval(stuckTimeout: number): number {
 export class PoolWorker implements LinkOwner, WorkerView {
   readonly id: number
   readonly link: WorkerLink
-  readonly group: ThreadGroup
   phase: 'loading' | 'loaded' | 'serving' | 'draining' | 'gone' = 'loading'
   /** Gives the app's shape, or rejects with why it did not load. */
   readonly loaded: Promise<string>
@@ -53,11 +52,10 @@ export class PoolWorker implements LinkOwner, WorkerView {
   private silentChecks = 0
 
   /** `onFailure` is called if it fails while serving. */
-  constructor(context: PoolContext, threads: Threads, group: ThreadGroup, onFailure: (reason: RestartReason) => void) {
+  constructor(context: PoolContext, threads: Threads, run: RunTask, onFailure: (reason: RestartReason) => void) {
     const { settings, lane, startTimeout } = context
     this.context = context
     this.threads = threads
-    this.group = group
     this.onFailure = onFailure
     this.id = context.nextWorkerId()
     this.link = new WorkerLink(this.id, this)
@@ -80,7 +78,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
       heartbeatInterval: heartbeatInterval(settings.stuckTimeout),
       clockOrigin: clockOrigin(),
     }
-    group.run(task, this.abort.signal).catch((error: unknown) => this.onDeath(error))
+    run(task, this.abort.signal).catch((error: unknown) => this.onDeath(error))
   }
 
   get state(): WorkerView['state'] {
@@ -237,8 +235,6 @@ export class PoolWorker implements LinkOwner, WorkerView {
     const lost = lane.detach(this.link, stuck)
     monitor.workerEnded(settings.name, this)
     this.phase = 'gone'
-    // A task that never began may sit in a group that cannot start threads any more.
-    if (threadId === 0) this.group.closed = true
     // The thread runs on for a moment, and may still log.
     this.threads.find(threadId)?.once('exit', () => lane.collect(this.link))
     this.abort.abort()

@@ -90,10 +90,6 @@ export class Pool {
   }
 
   dismiss(workers: readonly PoolWorker[]): void {
-    for (const group of new Set(workers.map((worker) => worker.group))) {
-      const staying = this.workers.some((w) => w.group === group && w.phase !== 'draining' && !workers.includes(w))
-      if (!staying) group.close()
-    }
     for (const worker of workers) worker.drain()
   }
 
@@ -109,9 +105,7 @@ export class Pool {
   destroy(): Promise<void> {
     this.closing = true
     for (const timer of [...this.intervals, this.retryTimer, this.stableTimer]) clearTimeout(timer)
-    const { workers } = this
-    for (const worker of workers) worker.group.close()
-    for (const worker of workers) worker.kill(false)
+    for (const worker of this.workers) worker.kill(false)
     return this.threads.gone()
   }
 
@@ -126,11 +120,8 @@ export class Pool {
   private spawn(count: number): PoolWorker[] {
     if (this.closing) throw new HeddleError('HEDDLE_CLOSED', 'The server is shutting down')
     if (count <= 0) return []
-    const group = this.threads.reserve(count)
-    const workers = Array.from(
-      { length: count },
-      () => new PoolWorker(this.context, this.threads, group, this.onFailure),
-    )
+    const run = this.threads.start(count)
+    const workers = Array.from({ length: count }, () => new PoolWorker(this.context, this.threads, run, this.onFailure))
     this.all = [...this.workers, ...workers]
     return workers
   }
