@@ -23,11 +23,11 @@ async function serveUntilStopped(flags: object): Promise<number> {
 
   await stop.first
   stopping = true
-  const signal = await Promise.race([server.close(), stop.second])
-  if (signal === undefined) return 0
-
-  server.log.warn({ signal }, 'second signal: stopping without waiting for open calls')
-  return (await server.destroy()) ? 1 : killSelf()
+  const outcome = await Promise.race([server.close().catch((error: Error) => error), stop.second])
+  if (outcome instanceof Error) reportFailure(outcome)
+  else if (outcome) server.log.warn({ signal: outcome }, 'second signal: stopping without waiting for open calls')
+  if (!(await server.destroy())) killSelf()
+  return outcome === undefined ? 0 : 1
 }
 
 async function start(flags: object): Promise<RunningServer> {

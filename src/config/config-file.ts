@@ -63,7 +63,8 @@ function parseJson(text: string, path: string): unknown {
 
 async function evaluate(path: string, encoding: Encoding, text: string): Promise<unknown> {
   try {
-    return await (encoding === 'utf-8' ? importDefault(path) : importUtf8Copy(path, text))
+    const loadable = encoding === 'utf-8' && !/[A-Z]/.test(extname(path))
+    return await (loadable ? importDefault(path) : importCopy(path, text))
   } catch (cause) {
     const needsEsm = /Unexpected token 'export'|outside a module/.test(String(cause))
     const remedy = needsEsm ? '. Name it .mjs, or set "type": "module" in package.json.' : ''
@@ -71,11 +72,11 @@ async function evaluate(path: string, encoding: Encoding, text: string): Promise
   }
 }
 
-/** Node reads modules only as UTF-8. The copy lies beside the original, so that its imports resolve alike. */
-async function importUtf8Copy(path: string, text: string): Promise<unknown> {
-  const copy = join(dirname(path), `.${randomUUID()}.${basename(path)}`)
+/** Node wants UTF-8 and a lower-case extension. The copy lies beside the original, so its imports resolve alike. */
+async function importCopy(path: string, text: string): Promise<unknown> {
+  const copy = join(dirname(path), `.${randomUUID()}.${basename(path).toLowerCase()}`)
   await writeFile(copy, text, { mode: 0o600 }).catch((cause: unknown) => {
-    throw new Error('it is UTF-16, in a directory where no converted copy can be written. Save it as UTF-8.', { cause })
+    throw new Error('its directory takes no converted copy. Save it as UTF-8, with a lower-case extension.', { cause })
   })
   try {
     return await importDefault(copy)

@@ -39,7 +39,7 @@ describe.each(Object.keys(SOURCES))('%s', (name) => {
 test.each([
   ['module', 'c.js'],
   ['module', 'c.ts'],
-  ['commonjs', 'c.mjs'],
+  ['commonjs', 'C.MJS'],
   ['commonjs', 'c.ts'],
 ])('export default works in a package of type %s, in %s', async (type, name) => {
   const source = "export default { app: new URL('./app.js', import.meta.url), port: 81 }"

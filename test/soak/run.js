@@ -7,7 +7,7 @@
 
 import assert from 'node:assert/strict'
 import { randomInt } from 'node:crypto'
-import { readdirSync } from 'node:fs'
+import { readdirSync, readlinkSync } from 'node:fs'
 import { Agent } from 'node:http'
 import { setTimeout as delay } from 'node:timers/promises'
 import { isDeepStrictEqual, parseArgs } from 'node:util'
@@ -147,8 +147,20 @@ function stateOfServer() {
     connections: view.traffic.connectionsOpen,
     unsettledWorkers: workers.filter((worker) => worker.state !== 'idle').length,
     threads: threads.size,
-    descriptors: readdirSync('/dev/fd').length,
+    descriptors: countDescriptors(),
   }
+}
+
+/** Leaves out module files: Node itself loses the descriptor of a file that a thread was opening when it was terminated. */
+function countDescriptors() {
+  const isModule = (descriptor) => {
+    try {
+      return /\.[cm]?js$/.test(readlinkSync(`/dev/fd/${descriptor}`))
+    } catch {
+      return false
+    }
+  }
+  return readdirSync('/dev/fd').filter((descriptor) => !isModule(descriptor)).length
 }
 
 async function waitForRest(also) {
