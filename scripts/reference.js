@@ -9,13 +9,19 @@ const GENERATED = /(?<=<!-- Generated from src\/config\/options\.ts by npm run d
 
 function row([name, option]) {
   const { placeholder } = option.kind
-  const cells = [
+  return [
     `\`${flagOf(name)}${placeholder ? ` <${placeholder}>` : ''}\`<br>\`${variableOf(name)}\``,
     `\`${name}\`${option.perPool ? ' †' : ''}`,
     defaultOf(option) ?? (placeholder ? 'none' : 'off'),
     option.help.replace(/[*|]/g, '\\$&'),
   ]
-  return `| ${cells.join(' | ')} |`
+}
+
+/** Padded as Biome formats a table. */
+function table(head, rows) {
+  const widths = head.map((title, i) => Math.max(title.length, ...rows.map((cells) => cells[i].length)))
+  const rule = widths.map((width) => '-'.repeat(width))
+  return [head, rule, ...rows].map((cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(' | ')} |`)
 }
 
 export function withReference(page) {
@@ -25,9 +31,10 @@ export function withReference(page) {
     '',
     `### ${group}`,
     '',
-    '| Flag and variable | Option | Default | Meaning |',
-    '| --- | --- | --- | --- |',
-    ...FLAG_LIST.filter(([, option]) => option.group === group).map(row),
+    ...table(
+      ['Flag and variable', 'Option', 'Default', 'Meaning'],
+      FLAG_LIST.filter(([, option]) => option.group === group).map(row),
+    ),
   ])
   return page.replace(GENERATED, () => `${lines.join('\n')}\n\n`)
 }

@@ -1,5 +1,6 @@
 /** npm passes on a signal that the terminal or service manager also sent to the whole group, so one comes twice. */
 const ECHO_WINDOW = 100
+const startedByNpm = /heddle|cli\/main\.js/.test(process.env.npm_lifecycle_script ?? '')
 
 export interface StopSignals {
   /** Asks for a drain. */
@@ -14,7 +15,7 @@ export function listenForStop(): StopSignals {
   let last: { signal: NodeJS.Signals; at: number } | undefined
   const onSignal = (signal: NodeJS.Signals): void => {
     const at = performance.now()
-    if (process.env.npm_execpath && signal === last?.signal && at - last.at < ECHO_WINDOW) return
+    if (startedByNpm && signal === last?.signal && at - last.at < ECHO_WINDOW) return
     last = { signal, at }
     waiting.shift()?.(signal)
   }

@@ -80,6 +80,13 @@ test.each([
   expect(await run(project, process.execPath, 'main.js')).toBe('hello GET function\n')
 })
 
+test('installed globally from a git URL, the command works', { timeout: TIMEOUT }, async () => {
+  const prefix = emptyFolder()
+  // Without --install-links, npm links its temporary clone of a package that needs building, and then deletes that.
+  await install(prefix, '--global', '--install-links', '--prefix', prefix, `git+file://${await freshClone()}`)
+  await expectToServe(join(prefix, 'bin/heddle'), userProject())
+})
+
 test('npm start alone installs, builds and serves, in production too', { timeout: TIMEOUT }, async () => {
   const clone = await freshClone()
   const options = { cwd: clone, env: { ...env, NODE_ENV: 'production', PORT: '0' }, detached: true }
