@@ -30,9 +30,11 @@ describe.each(MODES)('in %s mode', (mode) => {
     await server.reload()
     await reaches(41)
 
-    const { all } = await scrape(server.adminUrl)
-    expect(all('process_cpu_seconds_total')).toHaveLength(1)
-    expect(all('nodejs_heap_size_used_bytes')).toHaveLength(1)
+    // Gauges are missing between the end of the old workers and the first report of the new.
+    await eventually(async () => {
+      const { all } = await scrape(server.adminUrl)
+      return [all('process_cpu_seconds_total').length, all('nodejs_heap_size_used_bytes').length]
+    }).toEqual([1, 1])
     expect(await server.logged('could not be collected')).toContain('no database')
   })
 
@@ -65,4 +67,37 @@ test.each(['typed-app.ts', 'late-servlet.ts'])('prom-client is found in %s', asy
   const server = await start(fixture(name))
   for (let i = 0; i < 5; i++) await get(server.url)
   await eventually(async () => (await scrape(server.adminUrl)).sum('calls_total')).toBe(5)
+})
+
+test('a report larger than the session buffer arrives whole', async () => {
+  const server = await start(fixture('many-series.js'), { workers: 1 })
+  await eventually(async () => (await scrape(server.adminUrl)).sum('seen_total')).toBe(20_000)
+  expect((await scrape(server.adminUrl)).sum('seen_total', { item: 'é19999'.padEnd(100, '✓') })).toBe(1)
+})
+
+test('an upstream call that times out and one that the app aborts are told apart', async () => {
+  const silent = createServer(() => {})
+  await once(silent.listen(0, '127.0.0.1'), 'listening')
+  onTestFinished(() => void silent.close().closeAllConnections())
+  const server = await start(
+    appFile(`
+      import { HttpClient } from 'heddle'
+      const url = 'http://127.0.0.1:${silent.address().port}'
+      export default {
+        async fetch() {
+          const controller = new AbortController()
+          setTimeout(() => controller.abort(), 20)
+          await Promise.allSettled([
+            new HttpClient({ headTimeout: 20 }).call(url),
+            new HttpClient().call(url, { signal: controller.signal }),
+          ])
+          return new Response('ok')
+        },
+      }`),
+  )
+  expect(await get(server.url)).toBe(200)
+  const { sum } = await scrape(server.adminUrl)
+  expect(['timeout', 'aborted', 'error'].map((outcome) => sum('heddle_upstream_requests_total', { outcome }))).toEqual([
+    1, 1, 0,
+  ])
 })

@@ -4,14 +4,15 @@ import { observe, UPSTREAM_OUTCOMES, upstreamDurations, upstreamOutcomes } from 
 /** What the HTTP client publishes once for each call. */
 interface UpstreamCall {
   status: number
-  error: unknown
+  /** A `HEDDLE_*` code. */
+  error: string | undefined
   seconds: number
 }
 
 function outcomeOf({ status, error }: UpstreamCall): number {
   if (error === undefined && status >= 100 && status < 600) return Math.floor(status / 100) - 1
-  if (/TIMEOUT|TIMEDOUT/i.test(String(error))) return UPSTREAM_OUTCOMES.indexOf('timeout')
-  if (/^ABORT|^HEDDLE_.*(ABORT|CANCEL|CLIENT_CLOSED)/i.test(String(error))) return UPSTREAM_OUTCOMES.indexOf('aborted')
+  if (error?.endsWith('_TIMEOUT')) return UPSTREAM_OUTCOMES.indexOf('timeout')
+  if (error === 'HEDDLE_ABORTED' || error === 'HEDDLE_CLIENT_CLOSED') return UPSTREAM_OUTCOMES.indexOf('aborted')
   return UPSTREAM_OUTCOMES.indexOf('error')
 }
 
