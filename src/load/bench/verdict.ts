@@ -18,7 +18,7 @@ export function describeLimit({ steps, limit, settings: { rate } }: BenchRun): s
   if (!knee) return 'No limit was reached: no request got a 2xx answer.'
   const at = formatCount((limit ?? knee).connections, 'connection')
   const throughput = `${formatNumber((limit ?? knee).requestsPerSecond)} requests a second`
-  if (limit) return `The limit is ${at}, at ${throughput}: more connections added less than 5%.`
+  if (limit) return `The limit is ${at}, at ${throughput}: the smallest step within 5% of the best.`
   if (keptUp(steps, rate))
     return `No limit was reached: the service kept up with the fixed rate, ${throughput} at ${at}.`
   if (steps.length === 1) return `No limit was reached: one step cannot show one. It gave ${throughput} at ${at}.`

@@ -63,6 +63,7 @@ class Comparison {
         // A mistyped last path should not cost the minutes that the others take.
         const toCheck = app !== undefined && workload === workloads[0] ? workloads : [workload]
         for (const each of toCheck) await this.#check(each, servers)
+        await this.#warmUp(workload, servers)
         for (const connections of workload.connections) await this.#runStep(workload, connections, servers)
       } finally {
         await contenders.stop()
@@ -74,6 +75,16 @@ class Comparison {
     for (const each of beside ? [call, beside] : [call]) {
       if (await checkAnswers(servers, each, this.#plan.timing.timeout, this.#session.signal)) continue
       this.#note(`The servers' bodies for ${title} differ. Unless they hold a time or an id, the work is not the same.`)
+    }
+  }
+
+  /** The few calls of a small first step would leave most workers, and their compiler, cold. */
+  async #warmUp({ call }: Workload, servers: Contender[]): Promise<void> {
+    const { timing } = this.#plan
+    if (timing.warmup === 0) return
+    for (const server of servers) {
+      const load = loadOf(server, call, server.workers * 2, { ...timing, warmup: 0, duration: timing.warmup })
+      await measure(load, { signal: this.#session.signal })
     }
   }
 
@@ -110,6 +121,10 @@ class Comparison {
   }
 }
 
+function loadOf({ url }: Contender, { path, body, bodyDelay }: Call, connections: number, timing: Timing): Load {
+  return { url: url + path, connections, ...timing, ...(body && { method: 'POST', headers: BINARY, body, bodyDelay }) }
+}
+
 async function measureOn(
   server: Contender,
   { name, call, beside }: Workload,
@@ -117,16 +132,12 @@ async function measureOn(
   timing: Timing,
   signal: AbortSignal,
 ): Promise<CompareStep> {
-  const loadOf = ({ path, body, bodyDelay }: Call, connections: number): Load => ({
-    url: server.url + path,
-    connections,
-    ...timing,
-    ...(body && { method: 'POST', headers: BINARY, body, bodyDelay }),
-  })
   const ended = new AbortController()
   const others =
     beside &&
-    measure({ ...loadOf(beside, beside.connections), duration: FOR_EVER }, { signal: ended.signal }).catch((error) => {
+    measure(loadOf(server, beside, beside.connections, { ...timing, duration: FOR_EVER }), {
+      signal: ended.signal,
+    }).catch((error) => {
       if (!ended.signal.aborted) throw error
     })
   try {
@@ -137,7 +148,7 @@ async function measureOn(
       reading.catch(() => {})
       readings.push(reading)
     }
-    const measurement = await measure(loadOf(call, connections), { signal, onEdge })
+    const measurement = await measure(loadOf(server, call, connections, timing), { signal, onEdge })
     const [before, after] = await Promise.all(readings)
     const cpuPerSecond = (1000 * (after.cpu - before.cpu)) / (after.at - before.at)
     const { requestsPerSecond } = measurement

@@ -8,7 +8,7 @@ export function describeStanding(steps: readonly CompareStep[]): string | undefi
   const [first, ...others] = rows.findLast((row) => row.length === servers) ?? []
   if (!first) return undefined
   const beside = others.map(({ server, requestsPerSecond }) => {
-    const ratio = first.requestsPerSecond > 0 ? ` (${formatNumber(requestsPerSecond / first.requestsPerSecond)}×)` : ''
+    const ratio = first.requestsPerSecond > 0 ? ` (${(requestsPerSecond / first.requestsPerSecond).toFixed(2)}×)` : ''
     return `, ${server} ${formatNumber(requestsPerSecond)}${ratio}`
   })
   const throughput = `${formatNumber(first.requestsPerSecond)} requests a second`

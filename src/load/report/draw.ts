@@ -25,7 +25,7 @@ export function drawCharts(): void {
     ctx.font = `600 ${12 * pixel}px system-ui`
     ctx.textAlign = 'center'
     ctx.textBaseline = 'middle'
-    ctx.lineWidth = 1.5 * pixel
+    ctx.lineJoin = 'round'
     for (const [index, { limit, values, color }] of chart.lines.entries()) {
       const value = limit === null ? null : values[chart.connections.indexOf(limit)]
       if (limit === null || value === null || !plot.series[index + 1].show) continue
@@ -33,6 +33,7 @@ export function drawCharts(): void {
       const y = plot.valToPos(value, 'y', true)
       ctx.strokeStyle = color
       ctx.fillStyle = color
+      ctx.lineWidth = 1.5 * pixel
       ctx.setLineDash([2 * pixel, 4 * pixel])
       ctx.beginPath()
       ctx.moveTo(x, y)
@@ -45,7 +46,11 @@ export function drawCharts(): void {
       // Where limits coincide, the rings speak for themselves.
       if (labelled.some(([left, top]) => Math.abs(left - x) < 60 * pixel && Math.abs(top - y) < 30 * pixel)) continue
       labelled.push([x, y])
-      ctx.fillText(`limit: ${number(limit)}`, x, y - 19 * pixel)
+      const label = [`limit: ${number(limit)}`, x - 12 * pixel, y - 19 * pixel] as const
+      ctx.strokeStyle = '#fff'
+      ctx.lineWidth = 4 * pixel
+      ctx.strokeText(...label)
+      ctx.fillText(...label)
     }
     ctx.restore()
   }
@@ -61,13 +66,14 @@ export function drawCharts(): void {
     // Latency spans decades, so its axis is a logarithm, with ticks at 1, 2 and 5 where there is room.
     const multiples = top / bottom > 100 ? [1] : [1, 2, 5]
     const ticks = Array.from({ length: 12 }, (_, i) => multiples.map((each) => each * 10 ** (i - 4))).flat()
-    const low = ticks.findLast((tick) => tick < bottom) ?? bottom
+    const low = ticks.findLast((tick) => tick < bottom / 1.2) ?? bottom
     const high = ticks.find((tick) => tick > top * 1.2) ?? top
     const size = (): { width: number; height: number } => ({ width: holder.clientWidth, height: 300 })
     const plot = new uPlot(
       {
         ...size(),
         padding: [14, 12, 0, 0],
+        legend: { markers: { dash: (_: UPlot, index: number) => (lines[index - 1]?.dashed ? 'dashed' : 'solid') } },
         cursor: { y: false, drag: { x: false } },
         scales: {
           x: { time: false, distr: 3, log: 2, range: () => [connections[0] / 1.3, Math.max(...connections) * 1.3] },
@@ -95,13 +101,14 @@ export function drawCharts(): void {
         series: [
           { label: 'Connections', class: 'across', value: (_, value) => (value === null ? '' : number(value)) },
           ...lines.map(
-            ({ label, color, dashed }): UPlot.Series => ({
+            ({ label, color, dashed }, index): UPlot.Series => ({
               label,
               stroke: color,
-              width: 2,
+              // The first line is drawn lowest, and stays visible where another runs along it.
+              width: index === 0 ? 4 : 2,
               dash: dashed ? [6, 5] : undefined,
               spanGaps: true,
-              points: { show: true, size: 7, fill: dashed ? '#fff' : color },
+              points: { show: true, size: index === 0 ? 10 : 6, width: 1.5, fill: dashed ? '#fff' : color },
               value: (_, value) => (value === null ? '' : format(value)),
             }),
           ),

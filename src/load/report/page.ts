@@ -63,7 +63,7 @@ function section(runs: (Section & { name: string })[], index: number): Markup {
 ${title && html`<h2>${title}</h2><p class="quiet">${description}</p>`}
 <div class="columns">${verdicts}</div>
 <div class="columns">${chartsOf(runs).map(figure)}</div>
-<div class="columns">${tables}</div>
+<div class="tables">${tables}</div>
 </section>\n`
 }
 

@@ -15,6 +15,9 @@ a { color: #0b5bd3 }
 section { margin-top: 20px; padding: 22px 24px; background: #fff; border: 1px solid #d8dee4; border-radius: 8px }
 .columns { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr)); gap: 4px 28px }
 .columns > * { min-width: 0 }
+.tables { display: flex; flex-wrap: wrap; gap: 4px 28px }
+.tables > * { flex: 1 1 max-content; min-width: 0 }
+.tables .warning { contain: inline-size }
 .verdict { margin-top: 6px; font-size: 17px; font-weight: 600 }
 .verdict + .verdict, h2 ~ * .verdict { font-size: 15px; font-weight: 400 }
 .warning { margin-top: 10px; padding: 7px 12px; background: #fff8e1; border-left: 3px solid #d4a72c; font-size: 13px }
@@ -23,7 +26,7 @@ figure { margin: 18px 0 6px }
 .u-legend { font-size: 13px }
 .u-legend th { font-weight: 400 }
 .u-legend .across { display: none }
-.u-legend .u-marker { width: 18px; height: 0; border-width: 3px 0 0 !important }
+.u-legend .u-marker { width: 24px; height: 0; border-width: 3px 0 0 !important }
 .u-legend.u-inline.u-live th::after { content: none }
 .u-legend .u-value { font-weight: 600 }
 .steps { margin-top: 12px; overflow-x: auto }
