@@ -13,6 +13,7 @@ import type { Dispatcher } from './dispatcher.js'
 
 /** How soon another worker is woken for calls that the first has left waiting. */
 const BACKSTOP_DELAY = 1
+const LONGEST_BATCH = 128
 
 const HALF_CLOSED = new HeddleError('HEDDLE_CLIENT_CLOSED', 'The client closed its side of the connection')
 const WORKER_FAILED = new HeddleError('HEDDLE_WORKER_FAILED', 'The worker that ran this call has failed')
@@ -36,12 +37,15 @@ export class Lane {
   private serving: WorkerLink[] = []
   /** Calls published since workers were last woken. */
   private fresh = 0
+  private sinceFlush = 0
+  private readonly longestBatch: number
   private turn = 0
   private backstopSet = false
 
   constructor(limits: LaneLimits, largestHead: number, dispatcher: Dispatcher) {
     this.limits = limits
     this.dispatcher = dispatcher
+    this.longestBatch = Math.min(LONGEST_BATCH, limits.maxQueue / 2 || LONGEST_BATCH)
     this.queueMemory = allocateQueue(largestHead)
     this.queue = new QueueWriter(this.queueMemory)
   }
@@ -93,11 +97,14 @@ export class Lane {
   enqueue(call: Call, bytes: Buffer, start: number, end: number): void {
     this.dispatcher.takeSlot(call)
     this.waiting++
-    if (this.backlogLength === 0 && this.publish(call, bytes, start, end)) return
-    call.stage = 'backlog'
-    call.entry = copyOf(bytes, start, end)
-    this.backlog.push(call)
-    this.backlogLength++
+    if (this.backlogLength > 0 || !this.publish(call, bytes, start, end)) {
+      call.stage = 'backlog'
+      call.entry = copyOf(bytes, start, end)
+      this.backlog.push(call)
+      this.backlogLength++
+    }
+    // One turn can bring more calls than the queue admits, so workers must not wait for the end of a long one.
+    if (++this.sinceFlush >= this.longestBatch) this.flush()
   }
 
   /** Learns which calls have been claimed. */
@@ -105,9 +112,11 @@ export class Lane {
     this.queue.reap(this.claimed)
   }
 
-  /** Ends a turn of the event loop: refills the shared queue, and wakes a worker for each new call. */
+  /** Ends a batch of calls, mostly a turn of the event loop: refills the shared queue, and wakes a worker for each new call. */
   flush(): void {
+    this.sinceFlush = 0
     if (this.backlogLength > 0) this.refill()
+    else this.reap()
     if (this.fresh > 0) this.wake(this.fresh)
     this.fresh = 0
   }
