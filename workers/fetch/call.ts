@@ -89,8 +89,9 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
       onDrain: () => this.#pump?.onDrain(),
       onAbort: (reason) => {
         excuse(reason)
-        if (this.exchange.cancelled) this.#pump?.cancel(reason)
+        // The signal first: apps close their stream when it fires, which throws if the stream is already cancelled.
         for (const listener of this.#abortListeners ?? []) listener(reason)
+        if (this.exchange.cancelled) this.#pump?.cancel(reason)
       },
     }
   }
