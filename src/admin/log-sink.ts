@@ -125,7 +125,9 @@ function countUnfinished(batch: Buffer[], written: number): number {
  * inherits the descriptor cannot switch it back.
  */
 function withoutBlocking(fd: 1 | 2): number {
-  const stats = fstatSync(fd)
+  // Without `bigint`, the result lands in an array that Node 20's `realpathSync` also reads. A pipe left there stops it
+  // resolving symlinks, and the next `require` then misses its dependencies under pnpm.
+  const stats = fstatSync(fd, { bigint: true })
   if (process.platform === 'linux' && (stats.isFIFO() || isatty(fd))) {
     try {
       return openSync(`/proc/self/fd/${fd}`, constants.O_WRONLY | constants.O_NONBLOCK | constants.O_NOCTTY)
