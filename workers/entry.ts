@@ -9,6 +9,7 @@ import { DRAINED, encodeError, LOAD_FAILED, LOADED, REPORT } from '../src/channe
 import { HEAP_USED, THREAD_ID, WorkerMemory, type WorkerTask } from '../src/channel/worker-memory.js'
 import { HeddleError } from '../src/protocol/errors.js'
 import type { App, WorkerContext } from './app.js'
+import { survivesLateWrite } from './fetch/excuses.js'
 import { installGlobals } from './fetch/globals.js'
 import { Outbox } from './outbox.js'
 import { ServeLoop } from './serve-loop.js'
@@ -96,7 +97,7 @@ async function load(task: WorkerTask, context: WorkerContext): Promise<App> {
 function beforeCrash(prepare: () => Promise<void>): void {
   let crashing = false
   const onUncaught = (error: unknown): void => {
-    if (crashing || process.listenerCount('uncaughtException') > 1) return
+    if (crashing || process.listenerCount('uncaughtException') > 1 || survivesLateWrite(error)) return
     crashing = true
     const crash = (): void => {
       process.off('uncaughtException', onUncaught)
