@@ -1,0 +1,89 @@
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { renderPage } from '../../src/load/report/page.js'
+import { renderText } from '../../src/load/report/text.js'
+import { readSavedRun } from '../../src/load/saved-run.js'
+import { scratch } from '../support/server.js'
+import { fixture, heddle, readJson } from './support.js'
+
+// Real runs in the first format. Every later release has to read them as they are.
+const BENCH = fixture('bench-v1.json')
+const COMPARE = fixture('compare-v1.json')
+
+function saved(text: string) {
+  const path = join(scratch(), 'run.json')
+  writeFileSync(path, text)
+  return path
+}
+
+function chartsIn(page: string) {
+  const decode = (text: string) => text.replace(/&#(\d+);/g, (_, code) => String.fromCharCode(code))
+  return Array.from(page.matchAll(/data-chart="([^"]*)"/g), ([, json]) => JSON.parse(decode(json)))
+}
+
+test.each([BENCH, COMPARE])('%s is read in full', async (path) => {
+  expect(await readSavedRun(path)).toEqual(readJson(path))
+})
+
+test('a byte-order mark and fields from a later release do no harm', async () => {
+  const path = saved(`\ufeff${JSON.stringify({ ...readJson(BENCH), added: 1 })}`)
+  expect(await readSavedRun(path)).toEqual(readJson(BENCH))
+})
+
+test.each([
+  ['', 'not JSON'],
+  ['null', 'no formatVersion'],
+  ['{"formatVersion":2}', 'Upgrade Heddle'],
+  ['{"formatVersion":1,"command":"serve"}', 'command'],
+  [readFileSync(BENCH, 'utf8').replace('"refused": 0', '"refused": "none"'), 'steps.0.refused'],
+])('a bad file is refused with its cause (%#)', async (text, cause) => {
+  await expect(readSavedRun(saved(text))).rejects.toThrow(cause)
+})
+
+test('the text ends with the limit and its cause', async () => {
+  const text = renderText(await readSavedRun(BENCH))
+  expect(text).toMatch(/^ +8 .*< limit$/m)
+  expect(text).toMatch(/\nThe limit is 8 connections, at .*\nThe likely cause is the workers.*\n$/)
+})
+
+test('report draws two runs in the same charts, on a page that loads nothing', async () => {
+  const cwd = scratch()
+  const shorter = { ...readJson(BENCH), steps: readJson(BENCH).steps.slice(0, 2), limit: null }
+  expect(await heddle(['report', BENCH, saved(JSON.stringify(shorter))], { cwd })).toMatchObject({ code: 0 })
+  const page = readFileSync(join(cwd, 'heddle-report.html'), 'utf8')
+  const rates = readJson(BENCH).steps.map((step) => step.requestsPerSecond)
+  expect(chartsIn(page)[0].lines).toMatchObject([
+    { label: 'bench-v1.json, 2xx a second', values: rates, limit: 8 },
+    {
+      label: 'run.json, 2xx a second',
+      values: rates.map((rate: number, i: number) => (i < 2 ? rate : null)),
+      limit: null,
+    },
+  ])
+  expect(page).not.toMatch(/<[^>]+ src=|<link|href="[^#]/)
+})
+
+test('report does not write over its input', async () => {
+  const path = saved(readFileSync(BENCH, 'utf8'))
+  expect(await heddle(['report', path, '--html', path])).toMatchObject({ code: 2 })
+  expect(readJson(path)).toEqual(readJson(BENCH))
+})
+
+test('text in a run stays text, on the page and in the terminal', async () => {
+  const text = `"></script><img>\x1b[2J`
+  const run = readJson(COMPARE)
+  run.notes = [text]
+  run.machine.cpu = run.settings.app = run.settings.workloads[0].title = run.steps[0].server = text
+  const page = await renderPage([{ run, name: text }])
+  expect(page).not.toContain('<img>')
+  expect(chartsIn(page)[0].lines[0].label).toBe(`${text}, ${text}`)
+  expect(renderText(run)).not.toContain('\x1b')
+})
+
+test('a run that was stopped before its first step still has a page', async () => {
+  const run = { ...readJson(BENCH), steps: [], limit: null, interrupted: true }
+  const page = await renderPage([{ run, name: '' }])
+  expect(page).toContain('no step finished')
+  expect(chartsIn(page)).toEqual([])
+})
