@@ -1,7 +1,17 @@
 import { once } from 'node:events'
 import { describe, expect, test } from 'vitest'
 import { proxy } from '../../dist/src/client/index.js'
-import { blocks, describeRequest, digest, echo, eventually, nodeServer, refusingUrl } from '../client/peers.js'
+import {
+  blocks,
+  describeRequest,
+  digest,
+  echo,
+  eventually,
+  nodeServer,
+  OK,
+  rawServer,
+  refusingUrl,
+} from '../client/peers.js'
 import { appFile, MODES, start } from '../support/server.js'
 import { ask, begin, front, seen } from './fronts.js'
 
@@ -72,7 +82,7 @@ test.each(MODES)('heddle proxy in %s mode passes on early hints and trailers, an
   const { outgoing, response } = begin(server, { method: 'POST' })
   const hints = once(outgoing, 'information')
   outgoing.write('body')
-  outgoing.addTrailers({ 'x-sum': 'up' })
+  outgoing.addTrailers({ 'x-sum': 'up', 'X-Forwarded-For': '203.0.113.9', Host: 'bank.test' })
   outgoing.end()
   const incoming = await response
   expect(JSON.parse(Buffer.concat(await incoming.toArray())).trailers).toEqual({ 'x-sum': 'up' })
@@ -83,6 +93,14 @@ test.each(MODES)('heddle proxy in %s mode passes on early hints and trailers, an
   const broken = await front('heddle proxy', url, { mode })
   await ask(broken)
   expect(await broken.logged('HEDDLE_CONNECT_FAILED')).toContain(url)
+})
+
+test.each(MODES)('heddle proxy in %s mode passes on a bounded number of interim responses', async (mode) => {
+  const upstream = await rawServer((socket) => socket.write('HTTP/1.1 102 Processing\r\n\r\n'.repeat(500) + OK))
+  const { outgoing, response } = begin(await front('heddle proxy', upstream.url, { mode }))
+  let count = 0
+  outgoing.on('information', () => count++).end()
+  expect([(await response).statusCode, count]).toEqual([200, 32])
 })
 
 describe('proxy()', () => {

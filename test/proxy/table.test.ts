@@ -74,6 +74,7 @@ describe.each(FRONTS)('%s', (kind) => {
       'x-forwarded-host': 'bank.test',
       'x-forwarded-proto': 'https',
       'x-forwarded-port': '443',
+      x_forwarded_for: '203.0.113.9',
     }
     const server = await front(kind, upstream.url)
     const response = await ask(server, { headers })

@@ -8,9 +8,13 @@ import type { Peer } from './downstream.js'
 
 export const PLAIN_TEXT: Fields = Object.freeze(['Content-Type', 'text/plain; charset=utf-8'])
 
-/** Claims about the client, which only a trusted proxy may make. */
-function isClaim(name: string): boolean {
-  return name.startsWith('x-forwarded-') || name === 'forwarded' || name === 'x-real-ip'
+/** Claims about the client, which only a trusted proxy may make. CGI and its heirs read `_` as `-`. */
+const CLAIM = /^(?:x[-_]forwarded[-_]|forwarded$|x[-_]real[-_]ip$)/i
+
+/** Some servers merge trailers into the head, so they must not carry what the proxy decides there. */
+export function requestTrailers(trailers: Fields): Fields {
+  const kept = withoutFields(endToEnd(trailers), ['host', 'content-length'])
+  return kept.filter((_, i) => !CLAIM.test(kept[i & ~1]))
 }
 
 /** Whether a handler has set this field since it arrived. The client then has no say over it. */
@@ -41,7 +45,7 @@ export function requestLines(fields: Fields, host: string, secure: boolean, peer
     const name = fields[i].toLowerCase()
     const value = fields[i + 1]
     if (name === 'host' || name === 'content-length' || name === 'expect' || HOP_BY_HOP.has(name)) continue
-    if ((named.includes(name) || (!trusted && isClaim(name))) && !setByApp(fields, name, peer)) continue
+    if ((named.includes(name) || (!trusted && CLAIM.test(name))) && !setByApp(fields, name, peer)) continue
     if (name === 'via') via = join(via, value)
     else if (name === 'x-forwarded-for') forwardedFor = join(forwardedFor, value)
     else if (name === 'x-forwarded-host') forwardedHost = join(forwardedHost, value)

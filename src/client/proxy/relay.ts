@@ -3,9 +3,12 @@ import type { ResponseHead } from '../../protocol/response-head.js'
 import type { BodySource, CallListener, Fields } from '../call.js'
 import { endToEnd } from '../hop-by-hop.js'
 import type { Downstream, DownstreamListener } from './downstream.js'
-import { PLAIN_TEXT, requestLines, responseFields, splitUrl, wantsWebSocket } from './fields.js'
+import { PLAIN_TEXT, requestLines, requestTrailers, responseFields, splitUrl, wantsWebSocket } from './fields.js'
 import { Forward, type Forwarded, type Route } from './forward.js'
 import { REFUSED_TARGET } from './upstreams.js'
+
+/** Interim responses travel without flow control, so those past this many are dropped. */
+const MAX_INTERIM = 32
 
 /** The client's request body, or its side of a tunnel. */
 export class DownstreamSource implements BodySource {
@@ -19,7 +22,7 @@ export class DownstreamSource implements BodySource {
   }
 
   get trailers(): Fields {
-    return endToEnd(this.#downstream.trailers)
+    return requestTrailers(this.#downstream.trailers)
   }
 
   read(wake: () => void): Buffer | null | undefined {
@@ -42,6 +45,7 @@ export class Relay implements CallListener, DownstreamListener {
   readonly #downstream: Downstream
   #source: DownstreamSource | undefined
   #streaming = false
+  #interim = 0
 
   constructor(downstream: Downstream) {
     this.#downstream = downstream
@@ -76,7 +80,7 @@ export class Relay implements CallListener, DownstreamListener {
 
   onInterim(head: ResponseHead): void {
     // The server has its own say on 100 Continue.
-    if (head.status === 100) return
+    if (head.status === 100 || ++this.#interim > MAX_INTERIM) return
     try {
       this.#downstream.inform(head.status, endToEnd(head.fields))
     } catch (cause) {
