@@ -1,10 +1,9 @@
 // From what a user passes to a request that can be sent.
 
 import type { FileHandle } from 'node:fs/promises'
-import { Readable } from 'node:stream'
 import { fieldValue, withoutFields } from '../message/fields.js'
 import { type Content, type ServletBody, takeContent, toContent, toFields } from '../message/index.js'
-import { ignore, isSource } from '../message/source.js'
+import { isSource } from '../message/source.js'
 import { HeddleError } from '../protocol/errors.js'
 import { isToken } from '../protocol/fields.js'
 import type { BodySource, Fields, Outgoing } from './call.js'
@@ -84,8 +83,6 @@ export function asyncPayload(body: unknown): Payload | Promise<Payload> {
   if (tagOf(body) !== 'FormData' && !(Symbol.asyncIterator in Object(body))) {
     throw invalidRequest('A body must be text, bytes, a Blob, a form, a file handle, a stream or an iterable')
   }
-  // The stream is first read once there is a connection. An error before then surfaces at that read.
-  if (body instanceof Readable) body.on('error', ignore)
   const { content, type } = checked(() => toContent(body as FormData))
   return payloadOfContent(content, type)
 }

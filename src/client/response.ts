@@ -60,6 +60,7 @@ export class ResponseBody {
 /** The only part that the call does not refer to, so that it can be collected while the call is open. */
 class CallSource implements ByteSource {
   readonly length: number
+  readonly givesAway = true
   readonly #body: ResponseBody
 
   constructor(body: ResponseBody, length: number) {

@@ -1,5 +1,7 @@
 // Bodies that arrive piece by piece, without the cost of a web stream, and the ways to and from one.
 
+import { Readable } from 'node:stream'
+import type { ReadableByteStreamController } from 'node:stream/web'
 import { HeddleError } from '../protocol/errors.js'
 
 export type Piece = Uint8Array | null
@@ -11,6 +13,8 @@ export interface ByteSource {
   cancel(reason?: unknown): void
   /** The number of bytes in all, or -1 if unknown. */
   readonly length: number
+  /** Nothing else refers to a piece once it is read, so a byte stream may take over its memory. */
+  readonly givesAway?: boolean
   /** Told of the web stream that has been put in front of it. */
   onStream?(stream: ReadableStream): void
 }
@@ -60,6 +64,8 @@ export class IterableSource implements ByteSource {
 
   constructor(iterable: AsyncIterable<unknown>) {
     this.#iterable = iterable
+    // An error before the first read surfaces at that read. Without a listener it would end the thread.
+    if (iterable instanceof Readable) iterable.on('error', ignore)
   }
 
   async read(): Promise<Piece> {
@@ -78,29 +84,36 @@ export class IterableSource implements ByteSource {
   }
 }
 
-/** A web stream that reads from `source` only when it is read itself. */
+/** A byte stream that reads from `source` only when it is read itself. */
 export function streamOfSource(source: ByteSource): ReadableStream<Uint8Array> {
   let cancelled = false
-  const stream = new ReadableStream<Uint8Array>(
-    {
-      pull(controller): Promise<void> | void {
-        const deliver = (piece: Piece): void => {
-          if (cancelled) return
-          if (piece === null) controller.close()
-          else controller.enqueue(piece)
-        }
-        const piece = source.read()
-        return piece instanceof Promise ? piece.then(deliver) : deliver(piece)
-      },
-      cancel(reason): void {
-        cancelled = true
-        source.cancel(reason)
-      },
+  const stream = new ReadableStream({
+    type: 'bytes',
+    async pull(controller): Promise<void> {
+      let piece: Piece
+      do piece = await source.read()
+      while (piece?.length === 0 && !cancelled)
+      if (cancelled) return
+      if (piece === null) {
+        closeBytes(controller)
+        return
+      }
+      // The stream takes over the whole of the memory, which a small Buffer shares with others.
+      const own = source.givesAway === true && piece.length === piece.buffer.byteLength
+      controller.enqueue(own ? piece : new Uint8Array(piece))
     },
-    { highWaterMark: 0 },
-  )
+    cancel(reason): void {
+      cancelled = true
+      source.cancel(reason)
+    },
+  })
   source.onStream?.(stream)
   return stream
+}
+
+function closeBytes(controller: ReadableByteStreamController): void {
+  controller.close()
+  controller.byobRequest?.respond(0)
 }
 
 /** A byte stream of a body that is all there. */
@@ -111,8 +124,7 @@ export function streamOfWhole(content: string | Uint8Array): ReadableStream<Uint
       // A byte stream takes over the memory that it is given, so it gets a copy.
       const bytes = typeof content === 'string' ? new TextEncoder().encode(content) : new Uint8Array(content)
       if (bytes.length > 0) controller.enqueue(bytes)
-      controller.close()
-      controller.byobRequest?.respond(0)
+      closeBytes(controller)
     },
   })
 }
@@ -141,6 +153,9 @@ export function collect(source: ByteSource, limit: number): Uint8Array | Promise
   }
 }
 
+/** A piece costs far more than its bytes if it is tiny, and the peer chooses the size. So this many are joined. */
+const JOINED_PIECES = 4096
+
 async function collectRest(
   source: ByteSource,
   limit: number,
@@ -148,11 +163,13 @@ async function collectRest(
   next: Piece | Promise<Piece>,
 ): Promise<Uint8Array> {
   let size = pieces[0]?.length ?? 0
+  let joined = 0
   try {
     for (let piece = await next; piece !== null; piece = await source.read()) {
       size += piece.length
       checkBuffered(size, limit)
       pieces.push(piece)
+      if (pieces.length - joined === JOINED_PIECES) joined = pieces.push(Buffer.concat(pieces.splice(joined)))
     }
   } catch (error) {
     source.cancel(error)

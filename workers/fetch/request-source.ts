@@ -13,6 +13,7 @@ const IDLE_MS = 1000
  */
 export class RequestSource implements ByteSource {
   readonly length: number
+  readonly givesAway = true
   /** How many promises the handler has given to `waitUntil` that are still open. One of them may be a slow reader. */
   backgroundWork = 0
   readonly #exchange: Exchange

@@ -1,5 +1,6 @@
 import { blockingHost } from '../../channel/blocking-host.js'
 import { LANE_SIZE, type SyncBuffers } from '../../channel/sync-call.js'
+import { ignore } from '../../message/source.js'
 import { HeddleError } from '../../protocol/errors.js'
 import { type BodySource, Call, type CallListener, NO_FIELDS, type Outgoing, type Transport } from '../call.js'
 import { invalidOption, type PoolOptions } from '../options.js'
@@ -14,8 +15,6 @@ const SHORTEST_NAP = 0.1
 const LONGEST_NAP = 10
 
 let lastId = 0
-
-function ignore(): void {}
 
 /** A call that runs on the I/O thread. Its listener hears of events from inside `wait`. */
 export class SyncCall extends Call {
