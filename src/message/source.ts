@@ -34,6 +34,8 @@ function toPiece(result: { done?: boolean; value?: unknown }): Piece {
   if (value instanceof Uint8Array) return value
   if (typeof value === 'string') return Buffer.from(value)
   if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
+  // As from a file handle's `readableWebStream` on Node 20.
+  if (value instanceof ArrayBuffer) return new Uint8Array(value)
   throw new TypeError(`A body stream must give Uint8Array or string pieces, not ${typeof value}`)
 }
 

@@ -414,3 +414,9 @@ describe('in a script', () => {
     expect(stdout).toBe('freed\n')
   })
 })
+
+test('a web stream may give ArrayBuffers, as that of a file handle does on Node 20', async () => {
+  const { url } = await nodeServer(echo)
+  const body = ReadableStream.from([new TextEncoder().encode('text').buffer])
+  expect(await (await new HttpClient().call(url, { body })).text()).toBe('text')
+})
