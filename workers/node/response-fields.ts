@@ -1,4 +1,5 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http'
+import { indexOfField } from '../../src/message/fields.js'
 import type { Fields } from '../app.js'
 import { type GivenHeaders, type Response, storedHeaders } from './internals.js'
 
@@ -51,16 +52,9 @@ function declaresFraming(fields: Fields): boolean {
   return has(fields, 'content-length') || has(fields, 'transfer-encoding') || has(fields, 'trailer')
 }
 
-function has(fields: Fields, name: string): boolean {
-  return fieldValue(fields, name) !== undefined
-}
-
-/** The first value of a field. `name` is lower case. */
-export function fieldValue(fields: Fields, name: string): string | undefined {
-  for (let i = 0; i < fields.length; i += 2) {
-    if (fields[i].length === name.length && fields[i].toLowerCase() === name) return fields[i + 1]
-  }
-  return undefined
+/** `name` is lower case. */
+export function has(fields: Fields, name: string): boolean {
+  return indexOfField(fields, name) !== -1
 }
 
 /** What `addTrailers` stored. */

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net'
 import type { Fields } from '../app.js'
 import { type CallSocket, connectionReset, encoded } from './call-socket.js'
 import { emitDrain, type GivenHeaders, type Response, type WriteCallback } from './internals.js'
-import { fieldValue, responseFields, trailerFields } from './response-fields.js'
+import { has, responseFields, trailerFields } from './response-fields.js'
 
 /** The socket, as the writer needs it. */
 export interface ResponseSocket extends CallSocket {
@@ -118,7 +118,7 @@ export class ResponseWriter {
     try {
       if (held === undefined) {
         socket.exchange.end(trailerFields(this.#response))
-      } else if (fieldValue(this.#fields, 'content-length') !== undefined) {
+      } else if (has(this.#fields, 'content-length')) {
         socket.exchange.respond(this.#status, this.#reason, this.#fields, this.#response._hasBody ? held : null)
       } else {
         socket.exchange.start(this.#status, this.#reason, this.#fields)
