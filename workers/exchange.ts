@@ -1,6 +1,7 @@
 // A call in a worker. It stays in the serve loop's table from its claim until it sends RELEASE, which it does exactly
 // once: with the end of the response, after a body that the app goes on reading, or in answer to a cancellation.
 
+import { AsyncResource } from 'node:async_hooks'
 import type { QueueReader } from '../src/channel/call-queue.js'
 import { describeError, withoutQuery } from '../src/channel/describe-error.js'
 import {
@@ -38,6 +39,8 @@ export class WorkerExchange extends ClaimedRequest implements Exchange, FrameSin
   started = false
   wantsBody = true
   upgraded = false
+  /** The app's code runs in here, so that what it puts in an `AsyncLocalStorage` stays with this call. */
+  readonly scope: AsyncResource = new AsyncResource('heddle.call')
   private readonly loop: ServeLoop
   private readonly queueMicros: number
   private inlineBody: Buffer | undefined

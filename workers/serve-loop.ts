@@ -5,6 +5,7 @@
 // That is why each claim has a `setImmediate` of its own: Node drains ticks and microtasks between them, and a batch of
 // them costs no system call.
 
+import { AsyncResource } from 'node:async_hooks'
 import { performance } from 'node:perf_hooks'
 import { setImmediate } from 'node:timers'
 import { ASLEEP, ASLEEP_FULL, type Bell } from '../src/channel/bell.js'
@@ -60,6 +61,8 @@ export class ServeLoop {
   /** The call whose handler is being started. It enters `calls` only if it outlasts that. */
   private starting: WorkerExchange | undefined = undefined
   private readonly clockOffset: number
+  /** Each call inherits the loop's async context, so the loop must never be resumed in that of a call. */
+  private readonly scope = new AsyncResource('heddle.loop')
   private orders = STAND_BY
   private blocking = false
   private halted = false
@@ -163,7 +166,8 @@ export class ServeLoop {
       const exchange = this.starting?.slot === slot ? this.starting : this.calls.get(slot)
       const payload = exchange?.serial === serial && end > start ? copyOf(bytes, start, end) : undefined
       if (inbox.release()) this.outbox.acceptorBell.ring()
-      if (exchange?.serial === serial) this.deliver(exchange, type, value, payload)
+      if (exchange?.serial === serial)
+        exchange.scope.runInAsyncScope(this.deliver, this, exchange, type, value, payload)
     }
     return true
   }
@@ -198,7 +202,7 @@ export class ServeLoop {
   }
 
   private resume(): void {
-    if (this.stepsDue === 0) this.schedule(1)
+    if (this.stepsDue === 0) this.scope.runInAsyncScope(this.schedule, this, 1)
   }
 
   private readonly onRing = (): void => {
@@ -236,7 +240,7 @@ export class ServeLoop {
     this.openCalls++
     this.starting = exchange
     try {
-      this.app.handle(exchange)
+      exchange.scope.runInAsyncScope(this.app.handle, this.app, exchange)
     } catch (error) {
       exchange.fail(error)
     }

@@ -125,3 +125,22 @@ test('blocking: a stalled reader holds only its own worker', async () => {
   const client = await server.dial(head('GET /text?id=ok').repeat(50))
   expect((await answers(client, 50)).map(({ body }) => body)).toEqual(Array(50).fill('ok'))
 })
+
+describe.each(['async', 'blocking'])('AsyncLocalStorage in %s mode', (mode) => {
+  test.each([
+    ['run', 'storage.run(request.url, later)'],
+    ['enterWith', 'storage.enterWith(request.url); later()'],
+  ])('a call never starts with the store that another set by %s', async (_, body) => {
+    const app = appFile(`import { AsyncLocalStorage } from 'node:async_hooks'
+      const storage = new AsyncLocalStorage()
+      export default (request, response) => {
+        const found = storage.getStore() ?? 'nothing'
+        const later = () => setTimeout(() => response.end(found), 10)
+        ${body}
+      }`)
+    const server = await start(app, { mode, workers: 1 })
+    const ask = (user) => fetch(`${server.url}/${user}`).then((response) => response.text())
+    const found = [...(await Promise.all(['a', 'b', 'c', 'd'].map(ask))), await ask('e')]
+    expect(found).toEqual(Array(5).fill('nothing'))
+  })
+})
