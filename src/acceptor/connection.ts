@@ -29,6 +29,8 @@ const LINGER_TOTAL = 30_000
 /** At shutdown, a connection that was in use this recently may have its next request on the way. */
 const DRAIN_IDLE = 100
 const DRAIN_LINGER = 500
+/** At shutdown, how long a head that has begun may take. It is no call yet, and must not use up the drain timeout. */
+const DRAIN_HEAD = 2000
 
 const CONTINUE = Buffer.from('HTTP/1.1 100 Continue\r\n\r\n')
 const NO_STORAGE = { bufferSize: 0 }
@@ -203,7 +205,8 @@ export class Connection implements TransportOwner {
     } else if (body !== undefined) {
       // Once the response is complete, an app that has stopped reading is timed out like a client that stopped sending.
       const due = body.call.requestCredit > 0 || body.call.response === 'complete'
-      if (due && !this.upgraded && past(body.dueSince, limits.bodyTimeout)) {
+      const limit = draining && this.state === 'discard' ? DRAIN_LINGER : limits.bodyTimeout
+      if (due && !this.upgraded && past(body.dueSince, limit)) {
         this.refuse(new HeddleError('HEDDLE_BODY_TIMEOUT', `The request body stood still for ${limits.bodyTimeout} ms`))
       }
     } else if (this.state === 'head' && this.pipeline.first === undefined) {
@@ -212,6 +215,8 @@ export class Connection implements TransportOwner {
         if (past(this.since, limit)) this.transport.destroy()
       } else if (past(this.since, limits.headTimeout)) {
         this.refuse(new HeddleError('HEDDLE_HEAD_TIMEOUT', `The request head took over ${limits.headTimeout} ms`))
+      } else if (draining && past(this.since, DRAIN_HEAD)) {
+        this.transport.destroy()
       }
     }
   }

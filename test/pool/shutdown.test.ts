@@ -76,3 +76,13 @@ test('a shutdown does not wait for a reload that never ends', async () => {
   await Promise.all([server.close(), server.close(), reload])
   expect(app.journal()).toEqual(['closed v1', 'closed v1'])
 })
+
+test.each([
+  ['half a head', `${GET('/first')}GET /second HT`],
+  ['the body of a call that is answered', 'PUT /first HTTP/1.1\r\nHost: a\r\nContent-Length: 100\r\n\r\nab'],
+])('a client that stalls in %s does not force the shutdown', async (_, text) => {
+  const { app, server } = await startFaulty(SETUPS[0], { drainTimeout: '8s' })
+  await (await rawClient(server)).send(text).until('/first')
+  await server.close()
+  expect(app.journal()).toEqual(['closed v1', 'closed v1'])
+})
