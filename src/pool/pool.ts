@@ -134,6 +134,7 @@ export class Pool {
   private backOff(): void {
     if (this.closing) return
     clearTimeout(this.stableTimer)
+    this.stableTimer = undefined
     const excess = ++this.failures - FREE_FAILURES
     if (this.retryTimer !== undefined) return
     const delay = excess > 0 ? Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * 2 ** (excess - 1)) : 0
@@ -148,8 +149,7 @@ export class Pool {
   private replenish(): void {
     if (this.closing) return
     if (this.missing <= 0 && this.failures > 0) {
-      clearTimeout(this.stableTimer)
-      this.stableTimer = setTimeout(() => {
+      this.stableTimer ??= setTimeout(() => {
         if (this.failures >= CRASH_LOOP) this.log('info', 'pool recovered', {})
         this.failures = 0
       }, STABLE_AFTER)

@@ -157,3 +157,12 @@ describe.each(FETCH_SETUPS)('$name', (setup) => {
     await unharmed()
   })
 })
+
+test('a pool recovers from crashes while it keeps recycling', async () => {
+  const { server } = await startFaulty(SETUPS[0], { workers: 1, recycleCalls: 2 })
+  while (server.view.ready || !server.lines.some((line) => line.includes('in 200 ms')))
+    await call(server, '/?fault=exit')
+  const unharmed = await bystanders(server)
+  await server.logged('pool recovered')
+  await unharmed()
+})
