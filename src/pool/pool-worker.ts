@@ -196,12 +196,13 @@ export class PoolWorker implements LinkOwner, WorkerView {
   }
 
   private onDeath(error: unknown): void {
-    const { code, message } = Object(error) as NodeJS.ErrnoException
+    const { code } = Object(error) as NodeJS.ErrnoException
+    const { error: message, stack } = describeError(error)
     // piscina has no code for a thread that exits.
     const exitCode = /^worker exited with code: (\d+)$/.exec(message)?.[1]
     if (code === 'ERR_WORKER_OUT_OF_MEMORY') this.fail('heap', 'it ran out of memory at its heap limit (--worker-heap)')
     else if (exitCode !== undefined) this.fail('exit', `it called process.exit(${exitCode})`)
-    else this.fail('error', `of an uncaught error: ${describeError(error).error}`, describeError(error).stack)
+    else this.fail('error', `of an uncaught error: ${message}`, stack)
   }
 
   private fail(reason: RestartReason, cause: string, stack?: string): void {

@@ -24,6 +24,7 @@ const FAULTS = {
   microtasks: () => queueMicrotask(FAULTS.microtasks),
   exit: () => process.exit(0),
   uncaught: () => throwSoon(new Error('thrown outside the handler')),
+  json: () => throwSoon({ message: { toString: 1 } }),
   null: () => throwSoon(null),
   rejection: () => void Promise.reject(new Error('nobody handles this')),
   heap() {

@@ -93,6 +93,12 @@ test('a replacement whose thread dies before it has started is replaced in turn'
   await unharmed()
 })
 
+test('an uncaught value whose message cannot become text costs only its worker', async () => {
+  const { server } = await startFaulty(SETUPS[0], { handlerTimeout: '5s' })
+  expect((await call(server, '/?fault=json')).status).toBe(500)
+  await atStrength(server)
+})
+
 test('health and metrics answer while every worker is stuck', async () => {
   const { app, server } = await startFaulty(SETUPS[0], { workers: 1, stuckTimeout: 0 })
   call(server, '/?id=bad&fault=loop')
