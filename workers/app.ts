@@ -71,7 +71,8 @@ export interface Exchange {
   respond(status: number, reason: string, fields: Fields, body: string | Uint8Array | null): void
   /** Like `respond`, for a streamed body. The head leaves with the first piece, at `flush`, or when the turn ends. */
   start(status: number, reason: string, fields: Fields): void
-  flush(): void
+  /** A head that is the whole response (HEAD, 204, 304) waits for `end`, unless `insist` is set. */
+  flush(insist?: boolean): void
   /** False asks to wait for `onDrain`; until then `piece` must not change. After true it may be reused at once. */
   write(piece: string | Uint8Array): boolean
   /** Whether written bytes still wait for credit. */

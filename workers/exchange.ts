@@ -138,8 +138,8 @@ export class WorkerExchange extends ClaimedRequest implements Exchange, FrameSin
     this.loop.flushSoon(this)
   }
 
-  flush(): void {
-    this.stream?.flush()
+  flush(insist = false): void {
+    this.stream?.flush(insist && !this.wantsBody)
   }
 
   write(piece: string | Uint8Array): boolean {

@@ -66,8 +66,8 @@ export class ResponseStream {
   }
 
   /** Sends the head if it has not left. With a length of 0 the head is the whole response, so it waits for the end. */
-  flush(): void {
-    if (this.head !== '' && this.framing !== 0) this.send('', NO_BYTES, 0, 0, '', false)
+  flush(insist: boolean): void {
+    if (this.head !== '' && (this.framing !== 0 || insist)) this.send('', NO_BYTES, 0, 0, '', false)
   }
 
   grant(credit: number): void {

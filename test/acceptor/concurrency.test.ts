@@ -144,3 +144,9 @@ describe.each(['async', 'blocking'])('AsyncLocalStorage in %s mode', (mode) => {
     expect(found).toEqual(Array(5).fill('nothing'))
   })
 })
+
+test('HEAD of an event stream gets its head at flushHeaders, as with node:http', async () => {
+  const app = appFile('export default (request, response) => response.flushHeaders()')
+  const server = await start(app, { workers: 1, handlerTimeout: '3s' })
+  expect((await fetch(server.url, { method: 'HEAD' })).status).toBe(200)
+})

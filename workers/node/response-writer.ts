@@ -76,7 +76,7 @@ export class ResponseWriter {
     // Only `flushHeaders` gives neither bytes nor a callback.
     if (piece.length === 0 && !callback) {
       this.#stream()
-      socket.exchange.flush()
+      socket.exchange.flush(true)
       return true
     }
     if (first && piece.length < socket.writableHighWaterMark) {
