@@ -42,6 +42,7 @@ export class WorkerExchange extends ClaimedRequest implements Exchange, FrameSin
   /** The app's code runs in here, so that what it puts in an `AsyncLocalStorage` stays with this call. */
   readonly scope: AsyncResource = new AsyncResource('heddle.call')
   private readonly loop: ServeLoop
+  private readonly claimedAt: number
   private readonly queueMicros: number
   private inlineBody: Buffer | undefined
   private body: IncomingBody | undefined = undefined
@@ -54,12 +55,13 @@ export class WorkerExchange extends ClaimedRequest implements Exchange, FrameSin
   private finished = false
   private released = false
 
-  constructor(loop: ServeLoop, claim: QueueReader, queueMicros: number) {
+  constructor(loop: ServeLoop, claim: QueueReader, claimedAt: number) {
     super(claim, loop.task, loop.trust)
     this.loop = loop
     this.inlineBody = claim.body
     if (claim.bodyLength !== 0 && claim.body === undefined) this.body = new IncomingBody()
-    this.queueMicros = queueMicros
+    this.claimedAt = claimedAt
+    this.queueMicros = Math.min(0x3fffffff, Math.max(0, (claimedAt - claim.receivedAt) * 1000)) | 0
   }
 
   read(): Buffer | null | undefined {
@@ -341,6 +343,8 @@ export class WorkerExchange extends ClaimedRequest implements Exchange, FrameSin
       last && !(this.keeping && !this.upgraded && this.body !== undefined && this.body.outcome === undefined)
     const type = this.headStatus === 0 ? RESPONSE_DATA : RESPONSE_HEAD
     const flags = this.headFlags | (last ? END : 0) | (release ? RELEASE : 0)
+    // Before the commit: waking the acceptor may cost this thread its core.
+    if (last) this.loop.noteCost(this.claimedAt)
     this.loop.outbox.commit(type, flags, this.slot, this.serial, length, this.headStatus, this.queueMicros)
     this.headStatus = 0
     this.headFlags = 0

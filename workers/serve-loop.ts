@@ -21,6 +21,8 @@ import {
   SIGNAL,
 } from '../src/channel/frames.js'
 import {
+  CALL_COST,
+  CALL_START,
   clockOrigin,
   DRAIN,
   INBOX_OFFSET,
@@ -43,6 +45,8 @@ import { ProxyTrust } from './trust.js'
 /** After this many milliseconds of claiming, the app's timers and sockets get their turn. */
 const TURN_LENGTH = 1
 const MAX_STEPS = 32
+/** The average cost is of about this many calls. No call counts as more than a turn, so that one delay weighs little. */
+const COST_WINDOW = 16
 /** A blocked thread shows a sign of life this often. */
 const BLOCK_SLICE = 100
 
@@ -83,6 +87,7 @@ export class ServeLoop {
     this.inbox = new FrameReader(memory.buffer, INBOX_OFFSET, SESSION_BUFFER_BYTES)
     this.trust = task.trustProxy.length > 0 ? new ProxyTrust(task.trustProxy) : undefined
     this.clockOffset = clockOrigin() - task.clockOrigin
+    memory.gauges[CALL_COST] = TURN_LENGTH
     this.schedule(1)
   }
 
@@ -125,6 +130,12 @@ export class ServeLoop {
       this.resume()
     }
     this.outbox.beat()
+  }
+
+  /** Tells the acceptor what calls cost, so that it knows how many workers to wake. */
+  noteCost(claimedAt: number): void {
+    const { gauges } = this.memory
+    gauges[CALL_COST] += (Math.min(TURN_LENGTH, this.now() - claimedAt) - gauges[CALL_COST]) / COST_WINDOW
   }
 
   flushSoon(exchange: WorkerExchange): void {
@@ -231,12 +242,12 @@ export class ServeLoop {
     if (now - this.turnStart > TURN_LENGTH || !queue.claim(this.task.workerId)) return false
     if (queue.takeRoomRequest()) this.outbox.acceptorBell.ring()
 
-    const exchange = new WorkerExchange(
-      this,
-      queue,
-      Math.min(0x3fffffff, Math.max(0, (now - queue.receivedAt) * 1000)) | 0,
-    )
-    if (this.blocking) this.memory.gauges[OWNED_SINCE] = now
+    const exchange = new WorkerExchange(this, queue, now)
+    const { gauges } = this.memory
+    if (this.blocking) gauges[OWNED_SINCE] = now
+    gauges[CALL_START] = now
+    // The calls before it have had their microtasks, so any that are open wait for something, and may cost more later.
+    if (this.openCalls > 0) this.noteCost(now - TURN_LENGTH)
     this.openCalls++
     this.starting = exchange
     try {
@@ -258,6 +269,7 @@ export class ServeLoop {
   }
 
   private endTurn(): void {
+    this.memory.gauges[CALL_START] = 0
     const { bell, hasRoom } = this
     const state = hasRoom ? ASLEEP : ASLEEP_FULL
     this.turnStart = 0

@@ -27,6 +27,7 @@ import { checkDeadlines } from './deadlines.js'
 import { Lane } from './lane.js'
 import { reasonOf } from './refusal.js'
 import { Router } from './router.js'
+import { Spinner } from './spinner.js'
 
 const MAX_FIELDS = 256
 const MAX_TARGET = 16 * 1024
@@ -35,7 +36,9 @@ const LARGEST_HEAD = 16 * 1024 * 1024
 /** Trailers travel in one frame. */
 const LARGEST_TRAILERS = 64 * 1024
 
+// Milliseconds.
 const LONGEST_ACCEPT_RUN = 50
+const LONGEST_SPIN = 0.08
 
 const QUEUE_FULL = new HeddleError(
   'HEDDLE_QUEUE_FULL',
@@ -71,6 +74,8 @@ export class Dispatcher {
   /** When the present run of turns that only accept has to end, or 0. */
   private acceptUntil = 0
   private lastPumpAt = 0
+  private newest: Call | undefined = undefined
+  private readonly spinner = new Spinner(LONGEST_SPIN, () => this.links.some(hasWork))
 
   constructor(limits: ConnectionLimits, lanes: readonly LaneLimits[], events: AcceptorEvents) {
     const off = limits.maxHead === 0
@@ -118,6 +123,7 @@ export class Dispatcher {
   takeSlot(call: Call): void {
     call.slot = this.freeSlots.pop() ?? this.calls.length
     this.calls[call.slot] = call
+    this.newest = call
   }
 
   freeSlot(call: Call): void {
@@ -224,6 +230,7 @@ export class Dispatcher {
       return
     }
     this.lastPumpAt = this.now
+    if (this.expectsQuickAnswer()) this.spinner.wait(this.now)
     for (const link of this.links) this.readFrames(link)
     for (const lane of this.lanes) lane.flush()
     for (const link of this.links) link.flush()
@@ -245,6 +252,13 @@ export class Dispatcher {
     if (acceptedThisTurn && now < this.acceptUntil) return true
     this.acceptUntil = 0
     return false
+  }
+
+  /** Whether the only open call came in this turn, and its pool's calls are cheap. */
+  private expectsQuickAnswer(): boolean {
+    const call = this.newest
+    this.newest = undefined
+    return this.calls.length - this.freeSlots.length === 1 && call?.lane?.waker.cheap === true
   }
 
   private readonly onRing = (): void => {

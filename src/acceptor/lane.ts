@@ -1,6 +1,5 @@
-// The acceptor's side of one pool: admission, the queue, which worker has which call, and whom to wake.
+// The acceptor's side of one pool: admission, the queue, and which worker has which call.
 
-import { ASLEEP } from '../channel/bell.js'
 import { allocateQueue, QueueWriter } from '../channel/call-queue.js'
 import { CANCEL, CREDIT, creditDue, SIGNAL } from '../channel/frames.js'
 import type { WorkerLink } from '../channel/worker-link.js'
@@ -10,9 +9,8 @@ import { HeddleError } from '../protocol/errors.js'
 import type { Call } from './call.js'
 import type { LaneLimits } from './context.js'
 import type { Dispatcher } from './dispatcher.js'
+import { Waker } from './waker.js'
 
-/** How soon another worker is woken for calls that the first has left waiting. */
-const BACKSTOP_DELAY = 1
 const LONGEST_BATCH = 128
 
 const HALF_CLOSED = new HeddleError('HEDDLE_CLIENT_CLOSED', 'The client closed its side of the connection')
@@ -22,6 +20,7 @@ const WORKER_STUCK = new HeddleError('HEDDLE_WORKER_STUCK', 'The worker that ran
 export class Lane {
   readonly limits: LaneLimits
   readonly queueMemory: SharedArrayBuffer
+  readonly waker: Waker
   blocking = false
   /** Calls that no worker had taken at the last `reap`. */
   waiting = 0
@@ -32,15 +31,11 @@ export class Lane {
   private backlog: Call[] = []
   private backlogStart = 0
   private backlogLength = 0
-  /** Every attached worker, and those of them that take calls. */
   private readonly links = new Map<number, WorkerLink>()
-  private serving: WorkerLink[] = []
   /** Calls published since workers were last woken. */
   private fresh = 0
   private sinceFlush = 0
   private readonly longestBatch: number
-  private turn = 0
-  private backstopSet = false
 
   constructor(limits: LaneLimits, largestHead: number, dispatcher: Dispatcher) {
     this.limits = limits
@@ -48,6 +43,7 @@ export class Lane {
     this.longestBatch = Math.min(LONGEST_BATCH, limits.maxQueue / 2 || LONGEST_BATCH)
     this.queueMemory = allocateQueue(largestHead)
     this.queue = new QueueWriter(this.queueMemory)
+    this.waker = new Waker(this.queue)
   }
 
   attach(link: WorkerLink): void {
@@ -58,7 +54,7 @@ export class Lane {
   /** Lets the worker take calls. */
   enlist(link: WorkerLink, blocking: boolean): void {
     this.blocking = blocking
-    this.serving.push(link)
+    this.waker.serving.push(link)
     link.memory.order(blocking ? SERVE_BLOCKING : SERVE_ASYNC)
   }
 
@@ -89,7 +85,7 @@ export class Lane {
     if (maxQueue === 0 || this.waiting < maxQueue) return false
     this.reap()
     // A call that a free worker is about to take is not waiting for anything.
-    const free = this.blocking ? Math.max(0, this.serving.length - this.running) : this.sleepers()
+    const free = this.blocking ? Math.max(0, this.waker.serving.length - this.running) : this.waker.sleepers
     return this.waiting >= maxQueue + free
   }
 
@@ -112,12 +108,12 @@ export class Lane {
     this.queue.reap(this.claimed)
   }
 
-  /** Ends a batch of calls, mostly a turn of the event loop: refills the shared queue, and wakes a worker for each new call. */
+  /** Ends a batch of calls, mostly a turn of the event loop: refills the shared queue, and wakes workers. */
   flush(): void {
     this.sinceFlush = 0
     if (this.backlogLength > 0) this.refill()
     else this.reap()
-    if (this.fresh > 0) this.wake(this.fresh)
+    if (this.fresh > 0) this.waker.announce(this.fresh, this.dispatcher.now)
     this.fresh = 0
   }
 
@@ -198,9 +194,9 @@ export class Lane {
   }
 
   private dismiss(link: WorkerLink): void {
-    this.serving = this.serving.filter((other) => other !== link)
+    this.waker.serving = this.waker.serving.filter((other) => other !== link)
     // It may have been the one that was woken for the calls that wait.
-    this.wake(this.queue.length)
+    this.waker.wake(this.queue.length)
   }
 
   private publish(call: Call, bytes: Buffer, start: number, end: number): boolean {
@@ -227,43 +223,5 @@ export class Lane {
       this.backlog = backlog.filter((call) => call.entry !== undefined)
       this.backlogStart = 0
     }
-  }
-
-  private sleepers(): number {
-    let count = 0
-    for (const link of this.serving) if (link.memory.bell.state === ASLEEP) count++
-    return count
-  }
-
-  private wake(count: number): void {
-    for (let left = count; left > 0; left--) {
-      const link = this.pickSleeper()
-      if (link === undefined) return
-      link.memory.bell.ring()
-    }
-    // A worker that looks asleep may be deep in one of the app's timers or callbacks. Calls must not wait for it
-    // while another worker is free.
-    if (!this.backstopSet && count > 0) {
-      this.backstopSet = true
-      setTimeout(this.backstop, BACKSTOP_DELAY)
-    }
-  }
-
-  private readonly backstop = (): void => {
-    this.backstopSet = false
-    this.wake(this.queue.length)
-  }
-
-  /** The one with the fewest open calls, so that long calls spread evenly. Equals take turns. */
-  private pickSleeper(): WorkerLink | undefined {
-    const { serving } = this
-    let best: WorkerLink | undefined
-    this.turn = this.turn + 1 < serving.length ? this.turn + 1 : 0
-    for (let i = 0; i < serving.length; i++) {
-      const link = serving[(this.turn + i) % serving.length]
-      if ((best === undefined || link.openCalls < best.openCalls) && link.memory.bell.state === ASLEEP) best = link
-      if (best?.openCalls === 0) break
-    }
-    return best
   }
 }

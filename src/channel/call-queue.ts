@@ -162,6 +162,12 @@ export class QueueWriter<Call extends QueuedCall> extends QueueEnd {
     }
   }
 
+  /** When the oldest waiting call arrived; Infinity if none waits. */
+  get oldestAt(): number {
+    const next = Atomics.load(this.control, NEXT)
+    return next === this.tail ? Number.POSITIVE_INFINITY : this.doubles[(entryOf(next) >> 1) + RECEIVED_AT]
+  }
+
   /** Asks the next worker that claims a call to wake the acceptor. Reap once more afterwards. */
   askForRoom(): void {
     Atomics.store(this.control, WANTS_ROOM, 1)

@@ -30,7 +30,11 @@ export const HEAP_USED = 2
 /** Blocking mode: milliseconds owned by finished calls, and since when by the present one (0 for none). */
 export const OWNED_TIME = 3
 export const OWNED_SINCE = 4
-const GAUGES = 5
+/** Milliseconds that its last calls took on average, from the claim to the end of the response. */
+export const CALL_COST = 5
+/** When its latest call began; 0 between turns. */
+export const CALL_START = 6
+const GAUGES = 7
 
 export class WorkerMemory {
   readonly buffer: SharedArrayBuffer
