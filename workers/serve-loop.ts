@@ -37,6 +37,7 @@ import {
 } from '../src/channel/worker-memory.js'
 import { copyOf } from '../src/protocol/copy.js'
 import { HeddleError } from '../src/protocol/errors.js'
+import { noteStreamedBytes } from './allocator.js'
 import type { App } from './app.js'
 import { WorkerExchange } from './exchange.js'
 import type { Outbox } from './outbox.js'
@@ -176,6 +177,8 @@ export class ServeLoop {
       const { type, slot, serial, value, bytes, start, end } = inbox
       const exchange = this.starting?.slot === slot ? this.starting : this.calls.get(slot)
       const payload = exchange?.serial === serial && end > start ? copyOf(bytes, start, end) : undefined
+      // Not in blocking mode: what is kept for each of its many workers would add up.
+      if (!this.blocking) noteStreamedBytes(end - start)
       if (inbox.release()) this.outbox.acceptorBell.ring()
       if (exchange?.serial === serial)
         exchange.scope.runInAsyncScope(this.deliver, this, exchange, type, value, payload)

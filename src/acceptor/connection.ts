@@ -183,7 +183,6 @@ export class Connection implements TransportOwner {
     input.retain()
     const flowing = this.state === 'body' && body?.call.reads === true
     const reading = flowing ? body.call.requestCredit > 0 : this.starved || input.length < PAUSE_AT
-    transport.largeReads = flowing
     if (transport.setReading(reading) && flowing && !reading) this.dispatcher.traffic.requestStalls++
     if (first?.stage === 'running' && !transport.backedUp) first.lane?.grant(first)
   }
@@ -282,7 +281,9 @@ export class Connection implements TransportOwner {
     const { call } = body
     const wanted = call.stage !== 'released' && call.stage !== 'cancelled'
     if (!wanted) this.state = 'discard'
-    const progress: BodyProgress = wanted ? body.feed(this.input, this.dispatcher.now) : body.discard(this.input)
+    const progress: BodyProgress = wanted
+      ? body.feed(this.input, this.transport, this.dispatcher)
+      : body.discard(this.input)
     this.starved = progress === 'starved'
     if (progress === 'stalled') return false
     if (progress === 'starved') {

@@ -5,17 +5,6 @@
 import { randomBytes } from 'node:crypto'
 import { performance } from 'node:perf_hooks'
 import { ASLEEP, Bell } from '../channel/bell.js'
-import type { FrameReader } from '../channel/frame-ring.js'
-import {
-  CREDIT,
-  END,
-  FIRST_MESSAGE,
-  RELEASE,
-  RESPONSE_CUT,
-  RESPONSE_DATA,
-  RESPONSE_HEAD,
-  RESPONSE_INTERIM,
-} from '../channel/frames.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import { HeddleError } from '../protocol/errors.js'
 import type { HeadLimits } from '../protocol/limits.js'
@@ -26,6 +15,7 @@ import { type AcceptorEvents, type ConnectionLimits, type LaneLimits, Traffic } 
 import { checkDeadlines } from './deadlines.js'
 import { Lane } from './lane.js'
 import { reasonOf } from './refusal.js'
+import { Replies } from './replies.js'
 import { Router } from './router.js'
 import { Spinner } from './spinner.js'
 
@@ -67,6 +57,7 @@ export class Dispatcher {
   private links: WorkerLink[] = []
   /** Open calls by slot. */
   private readonly calls: (Call | undefined)[] = []
+  readonly replies: Replies = new Replies(this.calls, this)
   private readonly freeSlots: number[] = []
   private callCount = 0
   private pumpDue = false
@@ -154,7 +145,7 @@ export class Dispatcher {
     // The pump also mends the bell, should the worker have died between resetting it and notifying.
     this.beginTurn()
     this.links = this.links.filter((other) => other !== link)
-    this.readFrames(link)
+    this.replies.read(link)
   }
 
   /** Brings the lanes' counts up to date. */
@@ -168,57 +159,13 @@ export class Dispatcher {
     if (this.freeSlots.length === this.calls.length) return
     this.beginTurn()
     // An answer that is already there beats its deadline.
-    for (const link of this.links) this.readFrames(link)
+    for (const link of this.links) this.replies.read(link)
     this.reap()
     for (const call of this.calls) if (call?.lane !== undefined) checkDeadlines(call, call.lane, this)
   }
 
   close(): void {
     this.bell.release()
-  }
-
-  readFrames(link: WorkerLink): void {
-    const { outbox } = link
-    if (!outbox.refresh()) return
-    while (outbox.next()) {
-      if (outbox.type >= FIRST_MESSAGE) {
-        link.takeMessagePart()
-        continue
-      }
-      const call = this.calls[outbox.slot]
-      if (call === undefined || call.serial !== outbox.serial) continue
-      if (call.stage === 'queued') call.lane?.reap()
-      if (call.link === link) this.onFrame(call, outbox)
-      // A large frame's room goes back at once, so that the worker refills while the next one is written.
-      if (outbox.end - outbox.start > 32 * 1024) outbox.release()
-    }
-    outbox.release()
-  }
-
-  private onFrame(call: Call, frame: FrameReader): void {
-    const { type, flags, bytes, start, end } = frame
-    const connection = call.stage === 'running' ? call.connection : undefined
-    if (connection !== undefined) {
-      if (type === RESPONSE_HEAD) {
-        call.queueWait = frame.extra / 1000
-        call.charge(end - start, this.now)
-        connection.outputHead(call, frame.value, flags, bytes, start, end)
-      } else if (type === RESPONSE_DATA) {
-        call.charge(end - start, this.now)
-        connection.pipeline.output(call, bytes, start, end)
-      } else if (type === RESPONSE_INTERIM) {
-        if (frame.value === 100) call.awaitsContinue = false
-        call.charge(end - start, call.activeAt)
-        connection.pipeline.output(call, bytes, start, end)
-      } else if (type === RESPONSE_CUT) {
-        connection.cut(call)
-      } else if (type === CREDIT) {
-        connection.onCredit(call, frame.value)
-      }
-      if ((flags & END) !== 0) call.response = 'complete'
-    }
-    if ((flags & RELEASE) !== 0) call.lane?.release(call)
-    connection?.advance()
   }
 
   private readonly pump = (): void => {
@@ -231,7 +178,7 @@ export class Dispatcher {
     }
     this.lastPumpAt = this.now
     if (this.expectsQuickAnswer()) this.spinner.wait(this.now)
-    for (const link of this.links) this.readFrames(link)
+    for (const link of this.links) this.replies.read(link)
     for (const lane of this.lanes) lane.flush()
     for (const link of this.links) link.flush()
 

@@ -77,7 +77,7 @@ export class Lane {
 
   /** Reads a detached worker's last log lines. */
   collect(link: WorkerLink): void {
-    this.dispatcher.readFrames(link)
+    this.dispatcher.replies.read(link)
   }
 
   get full(): boolean {

@@ -42,6 +42,18 @@ export class Pipeline {
     else call.held.push(copyOf(bytes, start, end))
   }
 
+  /** Like `output`, for several pieces of `length` bytes in all. */
+  outputAll(call: Call, pieces: readonly Buffer[], length: number): void {
+    if (call !== this.first) {
+      for (const piece of pieces) this.output(call, piece, 0, piece.length)
+      return
+    }
+    const wasBackedUp = this.transport.backedUp
+    call.sentBytes += length
+    this.transport.writeAll(pieces)
+    this.wrote(length, wasBackedUp)
+  }
+
   /** Takes the first call off, and reports it. */
   shift(call: Call): void {
     this.first = call.next
@@ -75,10 +87,14 @@ export class Pipeline {
   }
 
   private write(bytes: Buffer, start: number, end: number): void {
+    const wasBackedUp = this.transport.backedUp
+    this.transport.write(bytes, start, end)
+    this.wrote(end - start, wasBackedUp)
+  }
+
+  private wrote(length: number, wasBackedUp: boolean): void {
     const { transport, dispatcher } = this
-    const wasBackedUp = transport.backedUp
-    dispatcher.traffic.sentBytes += end - start
-    transport.write(bytes, start, end)
+    dispatcher.traffic.sentBytes += length
     if (transport.backedUp && !wasBackedUp) {
       this.movedAt = dispatcher.now
       dispatcher.traffic.responseStalls++

@@ -1,8 +1,10 @@
-import { costOf, MAX_PIECE, REQUEST_DATA, REQUEST_END, REQUEST_FAILED } from '../channel/frames.js'
+import { costOf, MAX_PIECE, MIN_WINDOW, REQUEST_DATA, REQUEST_END, REQUEST_FAILED } from '../channel/frames.js'
 import type { BodyDecoder } from '../protocol/body-decoder.js'
 import { HeddleError } from '../protocol/errors.js'
 import type { SessionInputBuffer } from '../protocol/session-input-buffer.js'
 import type { Call } from './call.js'
+import type { Dispatcher } from './dispatcher.js'
+import type { Transport } from './transport.js'
 
 /** An unread body is drained up to here. Past it, a new connection is cheaper than reading on. */
 export const DISCARD_LIMIT = 1024 * 1024
@@ -32,7 +34,7 @@ export class RequestBody {
   }
 
   /** Moves as much as the call's credit allows. Throws if the body is malformed or too large. */
-  feed(input: SessionInputBuffer, now: number): BodyProgress {
+  feed(input: SessionInputBuffer, transport: Transport, dispatcher: Dispatcher): BodyProgress {
     const { call, decoder } = this
     // What is already read goes out whole, even past the credit: keeping a part of it would cost another copy.
     const open = call.requestCredit > 0
@@ -44,16 +46,40 @@ export class RequestBody {
         call.send(REQUEST_END, 0, trailers.length > 0 ? Buffer.from(JSON.stringify(trailers)) : undefined)
         return 'complete'
       }
-      if (available === 0) return 'starved'
+      if (available === 0) {
+        if (transport.mayHaveMore && this.pull(input, transport, dispatcher)) continue
+        return 'starved'
+      }
       if (this.limit > 0 && this.received + available > this.limit) throw bodyTooLarge(this.limit)
-      if (!open || call.requestCredit < -MAX_PIECE) return 'stalled'
+      if (!open || call.requestCredit < -MIN_WINDOW) return 'stalled'
       const count = Math.min(available, MAX_PIECE)
       call.send(REQUEST_DATA, 0, input.bytes, input.start, input.start + count)
-      decoder.take(input, count)
-      this.received += count
-      call.requestCredit -= costOf(count)
-      call.activeAt = now
+      this.sent(input, count, dispatcher.now)
     }
+  }
+
+  /** Reads the next piece of a body of known length from the socket into the worker's session buffer, with no copy. */
+  private pull(input: SessionInputBuffer, transport: Transport, dispatcher: Dispatcher): boolean {
+    const { link, slot, serial, requestCredit } = this.call
+    const length = Math.min(this.call.bodyLength - this.received, MAX_PIECE, Math.max(requestCredit, MIN_WINDOW))
+    if (link === undefined || requestCredit <= 0 || length <= 0) return false
+    const offset = link.reserve(length)
+    const count = offset < 0 ? 0 : transport.readInto(link.inbox.bytes, offset, length)
+    if (count === 0) return false
+    input.borrow(link.inbox.bytes, offset, offset + count)
+    link.commit(REQUEST_DATA, slot, serial, count)
+    this.sent(input, count, dispatcher.now)
+    dispatcher.traffic.receivedBytes += count
+    // The worker empties its buffer while the next piece is read.
+    link.flush()
+    return true
+  }
+
+  private sent(input: SessionInputBuffer, count: number, now: number): void {
+    this.decoder.take(input, count)
+    this.received += count
+    this.call.requestCredit -= costOf(count)
+    this.call.activeAt = now
   }
 
   /** The client sent FIN and all input is used up. That ends an upgraded connection's input, and truncates a body. */

@@ -1,14 +1,13 @@
 // A client's socket, as the connection uses it. There are two ways in and out:
 //
-// - Direct: the kernel reads into one buffer that all sockets share, and writes come straight from a session buffer
-//   through the descriptor. It needs two things that Node does not document (a socket's `_handle`, and the `handle`
+// - Direct: the kernel reads into one buffer that all sockets share, and large bodies and all responses pass straight
+//   between a session buffer and the descriptor. It needs two things that Node does not document (a socket's `_handle`, and the `handle`
 //   option), so `directIoWorks` tries it out first.
 // - Portable: 'data' events and `socket.write`. TLS always goes this way.
 
 import { once } from 'node:events'
-import { writeSync } from 'node:fs'
+import { readSync, writeSync, writevSync } from 'node:fs'
 import { type AddressInfo, connect, createServer, Socket, type SocketConstructorOpts } from 'node:net'
-import { MAX_PIECE } from '../channel/frames.js'
 import { copyOf } from '../protocol/copy.js'
 
 export interface TransportOwner {
@@ -25,16 +24,15 @@ interface WithHandle {
   _handle: { fd: number; writeQueueSize?: number } | null
 }
 
-/** Whatever is read may have to be kept, so only a body that is being consumed reads in large steps. */
-const LARGE_READ = Buffer.allocUnsafeSlow(MAX_PIECE)
-const SMALL_READ = LARGE_READ.subarray(0, 64 * 1024)
+const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)
 
 function ignore(): void {}
 
 export class Transport {
   /** Set while some written bytes have not reached the kernel. */
   backedUp = false
-  largeReads = false
+  /** Set while `readInto` is worth a try. */
+  mayHaveMore = false
   private readonly socket: Socket
   private readonly owner: TransportOwner
   private readonly fd: number = -1
@@ -57,8 +55,12 @@ export class Transport {
         handle,
         allowHalfOpen: true,
         onread: {
-          buffer: () => (this.largeReads ? LARGE_READ : SMALL_READ),
-          callback: (length: number, bytes: Buffer) => owner.onData(bytes, length),
+          buffer: READ_BUFFER,
+          callback: (length: number, bytes: Buffer) => {
+            this.mayHaveMore = length === bytes.length
+            owner.onData(bytes, length)
+            this.mayHaveMore = false
+          },
         },
       } as SocketConstructorOpts)
     }
@@ -81,30 +83,47 @@ export class Transport {
     return true
   }
 
+  /**
+   * From inside `onData`: reads on, straight into `target`. A read that finds nothing is dear, so this is for
+   * while `mayHaveMore` says that the one before filled its buffer.
+   */
+  readInto(target: Buffer, offset: number, length: number): number {
+    let count = 0
+    try {
+      if (!this.socket.destroyed) count = readSync(this.fd, target, offset, length, null)
+    } catch (error) {
+      this.onError(error)
+    }
+    this.mayHaveMore = count === length
+    return count
+  }
+
   /** `bytes` may be reused as soon as this returns. */
   write(bytes: Buffer, start: number, end: number): void {
-    const socket = this.socket
-    // A destroyed socket's descriptor is closed, and may already be another client's.
-    if (socket.destroyed) return
-    let written = start
-    if (this.fd >= 0 && !this.backedUp) {
-      try {
-        written += writeSync(this.fd, bytes, start, end - start)
-      } catch (error) {
-        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') {
-          socket.destroy()
-          return
-        }
-      }
+    let written = 0
+    try {
+      if (this.writesDirectly) written = writeSync(this.fd, bytes, start, end - start)
+    } catch (error) {
+      this.onError(error)
     }
-    if (written === end) return
-    this.afterWrite ??= () => {
-      if (!this.backedUp || socket.destroyed) return
-      this.backedUp = socket.writableLength > 0
-      this.owner.onWritten()
+    if (start + written < end) this.hold(copyOf(bytes, start + written, end))
+  }
+
+  /** Like `write`, for several pieces in one system call. */
+  writeAll(pieces: readonly Buffer[]): void {
+    let written = 0
+    try {
+      if (this.writesDirectly) written = writevSync(this.fd, pieces)
+    } catch (error) {
+      this.onError(error)
     }
-    socket.write(copyOf(bytes, written, end), this.afterWrite)
-    this.backedUp = socket.writableLength > 0
+    this.socket.cork()
+    for (const piece of pieces) {
+      if (written < piece.length) this.hold(copyOf(piece, written, piece.length))
+      written = Math.max(0, written - piece.length)
+    }
+    this.socket.uncork()
+    this.backedUp = this.socket.writableLength > 0
   }
 
   /** Whether backed-up bytes have moved since the last look. One write can take a slow reader longer than a timeout. */
@@ -132,6 +151,28 @@ export class Transport {
       this.socket.destroy()
     }
   }
+
+  /** A destroyed socket's descriptor is closed, and may already be another client's. */
+  private get writesDirectly(): boolean {
+    return this.fd >= 0 && !this.backedUp && !this.socket.destroyed
+  }
+
+  private onError(error: unknown): void {
+    if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') this.socket.destroy()
+  }
+
+  /** Leaves `copy` to Node, which writes it when the kernel has room. */
+  private hold(copy: Buffer): void {
+    const { socket } = this
+    if (socket.destroyed) return
+    this.afterWrite ??= () => {
+      if (!this.backedUp || socket.destroyed) return
+      this.backedUp = socket.writableLength > 0
+      this.owner.onWritten()
+    }
+    socket.write(copy, this.afterWrite)
+    this.backedUp = socket.writableLength > 0
+  }
 }
 
 let verdict: Promise<boolean> | undefined
@@ -152,7 +193,7 @@ async function echoDirectly(): Promise<boolean> {
     client = connect((server.address() as AddressInfo).port, '127.0.0.1').on('error', ignore)
     const [accepted] = await once(server, 'connection', { signal })
     transport = new Transport(accepted, true, {
-      onData: (bytes, length) => bytes === SMALL_READ && transport?.write(bytes, 0, length),
+      onData: (bytes, length) => bytes === READ_BUFFER && transport?.write(bytes, 0, length),
       onEnd: () => transport?.end(),
       onWritten: ignore,
       onClose: ignore,

@@ -21,6 +21,7 @@ const HEADER_BYTES = 32
 
 /** In place of a length: the next frame starts at offset 0. */
 const WRAP = -1
+const WARM_BYTES = 128 * 1024
 
 function frameBytes(length: number): number {
   return (HEADER_BYTES + length + 7) & ~7
@@ -72,7 +73,7 @@ export class FrameWriter extends RingEnd {
     if (length > this.maxPayload) throw new RangeError(`A frame of ${length} bytes cannot fit the session buffer`)
     const size = frameBytes(length)
     const offset = this.position & (this.capacity - 1)
-    const skipped = offset + size > this.capacity ? this.capacity - offset : 0
+    const skipped = offset + size > this.capacity || this.mayRewind(offset, size) ? this.capacity - offset : 0
     if (!this.fits(skipped + size) && !this.fitsAfterReload(skipped + size)) {
       // Ask first and look again second, or a release between the two would go unnoticed.
       Atomics.store(this.control, WANTS_ROOM, 1)
@@ -104,6 +105,11 @@ export class FrameWriter extends RingEnd {
   /** After a failed `reserve`: blocks until the reader has moved on, for at most `timeout` milliseconds. */
   waitForRoom(timeout: number): void {
     Atomics.wait(this.control, READ_POSITION, this.readerAt, timeout)
+  }
+
+  /** An empty ring starts over early, so that small frames stay within a few pages that are in the cache. */
+  private mayRewind(offset: number, size: number): boolean {
+    return offset >= WARM_BYTES && size < WARM_BYTES / 16 && Atomics.load(this.control, READ_POSITION) === this.position
   }
 
   private fits(size: number): boolean {

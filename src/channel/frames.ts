@@ -58,10 +58,10 @@ export interface LogEntry {
 }
 
 /** The most body bytes in one frame. */
-export const MAX_PIECE = 256 * 1024
+export const MAX_PIECE = 1024 * 1024
 /** The credit that a response starts with, and the least that any call is kept topped up to. */
 export const MIN_WINDOW = 64 * 1024
-const MAX_WINDOW = 768 * 1024
+const MAX_WINDOW = 3 * 1024 * 1024
 /** Shared out among open calls, so that many slow peers together hold little. */
 const WINDOW_BUDGET = 16 * 1024 * 1024
 /** Roughly what holding one more piece costs, so that tiny pieces cannot use up more memory than their credit. */

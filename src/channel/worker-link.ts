@@ -55,6 +55,16 @@ export class WorkerLink {
     }
   }
 
+  /** For a sender that fills `inbox.bytes` by itself, and then commits: the offset, or -1 if there is no room. */
+  reserve(length: number): number {
+    return this.held.length > 0 ? -1 : this.inbox.reserve(length)
+  }
+
+  commit(type: number, slot: number, serial: number, length: number, value = 0): void {
+    this.inbox.commit(type, 0, slot, serial, length, value)
+    this.unannounced = true
+  }
+
   flush(): void {
     if (this.held.length > 0) {
       const stop = this.held.findIndex(
@@ -96,8 +106,7 @@ export class WorkerLink {
     const offset = this.inbox.reserve(end - start)
     if (offset < 0) return false
     copyBytes(source, start, end, this.inbox.bytes, offset)
-    this.inbox.commit(type, 0, slot, serial, end - start, value)
-    this.unannounced = true
+    this.commit(type, slot, serial, end - start, value)
     return true
   }
 }
