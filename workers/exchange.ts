@@ -343,9 +343,10 @@ export class WorkerExchange extends ClaimedRequest implements Exchange, FrameSin
       last && !(this.keeping && !this.upgraded && this.body !== undefined && this.body.outcome === undefined)
     const type = this.headStatus === 0 ? RESPONSE_DATA : RESPONSE_HEAD
     const flags = this.headFlags | (last ? END : 0) | (release ? RELEASE : 0)
-    // Before the commit: waking the acceptor may cost this thread its core.
+    // Beforehand: waking the acceptor may cost this thread its core.
     if (last) this.loop.noteCost(this.claimedAt)
-    this.loop.outbox.commit(type, flags, this.slot, this.serial, length, this.headStatus, this.queueMicros)
+    this.loop.outbox.publish(type, flags, this.slot, this.serial, length, this.headStatus, this.queueMicros)
+    this.loop.announce(last)
     this.headStatus = 0
     this.headFlags = 0
     if (last) this.finished = true

@@ -27,13 +27,27 @@ export class Outbox {
     for (;;) {
       const offset = this.ring.reserve(length)
       if (offset >= 0) return offset
+      this.acceptorBell.ring()
       this.ring.waitForRoom(100)
     }
   }
 
-  commit(type: number, flags: number, slot: number, serial: number, length: number, value = 0, extra = 0): void {
-    this.ring.commit(type, flags, slot, serial, length, value, extra)
+  commit(type: number, flags: number, slot: number, serial: number, length: number, value = 0): void {
+    this.publish(type, flags, slot, serial, length, value, 0)
     this.acceptorBell.ring()
+  }
+
+  /** Like `commit`, but the caller sees to it that the acceptor learns of the frame. */
+  publish(
+    type: number,
+    flags: number,
+    slot: number,
+    serial: number,
+    length: number,
+    value: number,
+    extra: number,
+  ): void {
+    this.ring.commit(type, flags, slot, serial, length, value, extra)
   }
 
   /** A frame without payload. */

@@ -139,6 +139,11 @@ export class ServeLoop {
     gauges[CALL_COST] += (Math.min(TURN_LENGTH, this.now() - claimedAt) - gauges[CALL_COST]) / COST_WINDOW
   }
 
+  /** Lets the acceptor know of a response's frame. */
+  announce(last: boolean): void {
+    if (!last || !this.queue.acceptorLooksSoon) this.outbox.acceptorBell.ring()
+  }
+
   flushSoon(exchange: WorkerExchange): void {
     setImmediate(flush, exchange)
   }

@@ -12,6 +12,9 @@ import type { Dispatcher } from './dispatcher.js'
 import { Waker } from './waker.js'
 
 const LONGEST_BATCH = 128
+/** In milliseconds. The delay of an answer is at most the wait in the queue divided by the first, and at most the second. */
+const COLLECT_AFTER = 8
+const LONGEST_COLLECT = 5
 
 const HALF_CLOSED = new HeddleError('HEDDLE_CLIENT_CLOSED', 'The client closed its side of the connection')
 const WORKER_FAILED = new HeddleError('HEDDLE_WORKER_FAILED', 'The worker that ran this call has failed')
@@ -35,6 +38,7 @@ export class Lane {
   /** Calls published since workers were last woken. */
   private fresh = 0
   private sinceFlush = 0
+  private collecting = false
   private readonly longestBatch: number
 
   constructor(limits: LaneLimits, largestHead: number, dispatcher: Dispatcher) {
@@ -76,7 +80,7 @@ export class Lane {
   }
 
   /** Reads a detached worker's last log lines. */
-  collect(link: WorkerLink): void {
+  readLastWords(link: WorkerLink): void {
     this.dispatcher.replies.read(link)
   }
 
@@ -115,6 +119,7 @@ export class Lane {
     else this.reap()
     if (this.fresh > 0) this.waker.announce(this.fresh, this.dispatcher.now)
     this.fresh = 0
+    if (!this.collecting && this.waiting > 0) this.collectIfBusy()
   }
 
   /** Whether a worker has made room since the last `flush`. It rings for that, unless the acceptor was awake. */
@@ -186,6 +191,23 @@ export class Lane {
     link.openCalls++
     link.totalCalls++
     if (call.connection !== undefined && call.connection.endedAt > 0) this.signal(call)
+  }
+
+  /**
+   * When every worker is busy, waking the acceptor for each answer takes cores from them. So once calls wait long anyway,
+   * it collects their answers by a timer instead, which adds a small share to that wait.
+   */
+  private collectIfBusy(): void {
+    const wait = this.dispatcher.now - this.queue.oldestAt
+    const collecting = wait >= COLLECT_AFTER && !this.waker.cheap
+    if (collecting !== this.collecting) this.queue.promiseToLook(collecting)
+    this.collecting = collecting
+    if (collecting) setTimeout(this.collect, Math.min(LONGEST_COLLECT, wait / COLLECT_AFTER)).unref()
+  }
+
+  private readonly collect = (): void => {
+    this.dispatcher.beginTurn()
+    this.collectIfBusy()
   }
 
   private lose(call: Call, error: HeddleError): void {

@@ -11,7 +11,8 @@ import { latin1 } from './text.js'
 const TAIL = 0 // acceptor stores: the sequence number of the next entry
 const NEXT = 16 // anyone advances it past an entry that is no longer waiting
 const WANTS_ROOM = 32 // acceptor sets, a worker clears
-const CONTROL_BYTES = 192
+const LOOKS_SOON = 48 // acceptor stores: it reads the session buffers within moments, unasked
+const CONTROL_BYTES = 256
 
 // Words of an entry. The acceptor writes all but STATE before it publishes the entry, and never after.
 /** A ticket while it waits, minus the worker's id once claimed, WITHDRAWN if the acceptor took it back. */
@@ -173,6 +174,11 @@ export class QueueWriter<Call extends QueuedCall> extends QueueEnd {
     Atomics.store(this.control, WANTS_ROOM, 1)
   }
 
+  /** While set, workers do not ring for a finished response. Read their session buffers once more after clearing it. */
+  promiseToLook(soon: boolean): void {
+    Atomics.store(this.control, LOOKS_SOON, soon ? 1 : 0)
+  }
+
   /** False once a worker has answered `askForRoom`. */
   get askedForRoom(): boolean {
     return Atomics.load(this.control, WANTS_ROOM) === 1
@@ -219,6 +225,11 @@ export class QueueReader extends QueueEnd {
       this.pass(sequence)
       if (won) return true
     }
+  }
+
+  /** To be asked after publishing, never before. */
+  get acceptorLooksSoon(): boolean {
+    return Atomics.load(this.control, LOOKS_SOON) === 1
   }
 
   /** Whether the acceptor holds calls that did not fit. Answers true once for each time it asked. */

@@ -19,7 +19,7 @@ export interface PoolLane {
   enlist(link: WorkerLink, blocking: boolean): void
   drain(link: WorkerLink): void
   detach(link: WorkerLink, stuck: boolean): LostCall[]
-  collect(link: WorkerLink): void
+  readLastWords(link: WorkerLink): void
   reap(): void
 }
 

@@ -209,7 +209,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     const { phase, context } = this
     if (phase === 'gone') return
     if (phase === 'loading') {
-      context.lane.collect(this.link)
+      context.lane.readLastWords(this.link)
       const message = `${this.appName} failed while loading, because ${cause}${stack === undefined ? '' : `\n${stack}`}`
       this.settleLoad.reject(new HeddleError('HEDDLE_APP_FAILED', message))
     }
@@ -237,7 +237,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     monitor.workerEnded(settings.name, this)
     this.phase = 'gone'
     // The thread runs on for a moment, and may still log.
-    this.threads.find(threadId)?.once('exit', () => lane.collect(this.link))
+    this.threads.find(threadId)?.once('exit', () => lane.readLastWords(this.link))
     this.abort.abort()
     this.settleLoad.reject(new HeddleError('HEDDLE_CLOSED', 'The worker was stopped before the app had loaded'))
     this.settleEnd(clean)
