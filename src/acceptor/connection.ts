@@ -24,6 +24,7 @@ import { Transport, type TransportOwner } from './transport.js'
 
 /** Input that nobody takes yet is read up to here, so that a FIN behind a small request is still seen. */
 const PAUSE_AT = 16 * 1024
+const LASTING_STALL = 100
 const LINGER_IDLE = 5_000
 const LINGER_TOTAL = 30_000
 /** At shutdown, a connection that was in use this recently may have its next request on the way. */
@@ -193,6 +194,7 @@ export class Connection implements TransportOwner {
     const past = (since: number, limit: number): boolean => limit > 0 && now - since >= limit
     const body = this.body
     if (this.transport.backedUp) {
+      if (past(this.pipeline.movedAt, LASTING_STALL)) this.pipeline.noteStall()
       if (this.transport.hasMoved()) this.pipeline.movedAt = now
       if (past(this.pipeline.movedAt, limits.bodyTimeout)) {
         this.dispatcher.events.rejected('body_timeout')

@@ -15,6 +15,7 @@ export class Pipeline {
   movedAt = 0
   private last: Call | undefined = undefined
   private depth = 0
+  private stalled = false
   private readonly transport: Transport
   private readonly dispatcher: Dispatcher
 
@@ -74,6 +75,12 @@ export class Pipeline {
     first.held = undefined
   }
 
+  /** Counts the present back-up, once. TLS backs up for a moment with every write, so there it has to have lasted. */
+  noteStall(): void {
+    if (!this.stalled) this.dispatcher.traffic.responseStalls++
+    this.stalled = true
+  }
+
   /** The client has half-closed. */
   signal(): void {
     for (let call = this.first; call !== undefined; call = call.next) call.lane?.signal(call)
@@ -97,7 +104,8 @@ export class Pipeline {
     dispatcher.traffic.sentBytes += length
     if (transport.backedUp && !wasBackedUp) {
       this.movedAt = dispatcher.now
-      dispatcher.traffic.responseStalls++
+      this.stalled = false
+      if (!transport.encrypted) this.noteStall()
     }
   }
 }

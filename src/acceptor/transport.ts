@@ -70,6 +70,10 @@ export class Transport {
     this.socket.on('error', ignore)
   }
 
+  get encrypted(): boolean {
+    return 'encrypted' in this.socket
+  }
+
   get heldBytes(): number {
     return this.socket.writableLength
   }
