@@ -8,9 +8,9 @@ import { appFile, start } from '../support/server.js'
 import { answer, answers, head, newId, ownServer, VARIANTS } from './wire.js'
 
 describe('bodies cross threads intact and never reach another call', () => {
-  // Around the sizes where the way changes: a short copy, an inline body, a window, a frame, a whole session buffer.
+  // Around the sizes where the way changes: a short copy, an inline body, a rewind, a frame, a window, a whole ring.
   const edge = fc.tuple(
-    fc.constantFrom(2, 96, 1 << 15, 1 << 16, 1 << 18, 1 << 19, 1 << 20),
+    fc.constantFrom(2, 96, 1 << 15, 1 << 16, 1 << 17, 1 << 20, 3 << 20, 1 << 22),
     fc.integer({ min: -2, max: 2 }),
   )
   const call = fc.record({
@@ -60,8 +60,8 @@ describe('bodies cross threads intact and never reach another call', () => {
       await Promise.all(calls.map(run))
     })
     await fc.assert(property, { seed: 1, numRuns: 8, endOnFailure: true })
-    // Enough to wrap each worker's session buffers many times.
-    expect(checked).toBeGreaterThan(10 << 20)
+    // Enough to wrap each worker's session buffers several times.
+    expect(checked).toBeGreaterThan(24 << 20)
   })
 })
 
