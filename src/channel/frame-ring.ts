@@ -5,8 +5,8 @@
 
 // Control words, each on a cache line of its own.
 const WRITE_POSITION = 0 // writer stores, reader loads
-const READ_POSITION = 16 // reader stores, writer loads and waits on it
-const WANTS_ROOM = 32 // writer sets, reader clears
+const READ_POSITION = 16 // reader stores, writer loads
+const WANTS_ROOM = 32 // writer sets and waits on it, reader clears
 const CONTROL_BYTES = 192
 
 // Words of a frame's header.
@@ -102,9 +102,10 @@ export class FrameWriter extends RingEnd {
     Atomics.store(this.control, WRITE_POSITION, this.position)
   }
 
-  /** After a failed `reserve`: blocks until the reader has moved on, for at most `timeout` milliseconds. */
+  /** After a failed `reserve`: blocks until the reader's next `release`, for at most `timeout` milliseconds. */
   waitForRoom(timeout: number): void {
-    Atomics.wait(this.control, READ_POSITION, this.readerAt, timeout)
+    // Not on the read position: a release may clear the request without freeing enough, and the next would not notify.
+    Atomics.wait(this.control, WANTS_ROOM, 1, timeout)
   }
 
   /** An empty ring starts over early, so that small frames stay within a few pages that are in the cache. */
@@ -169,7 +170,7 @@ export class FrameReader extends RingEnd {
     Atomics.store(control, READ_POSITION, this.position)
     if (Atomics.load(control, WANTS_ROOM) === 0) return false
     Atomics.store(control, WANTS_ROOM, 0)
-    Atomics.notify(control, READ_POSITION)
+    Atomics.notify(control, WANTS_ROOM)
     return true
   }
 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import fc from 'fast-check'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { FrameReader, FrameWriter, presetRing, ringBytes } from '../../dist/src/channel/frame-ring.js'
 
 const CAPACITY = 1024
@@ -47,6 +47,16 @@ test('a frame that is filled but not committed is invisible', () => {
   const { writer, reader } = ringAt(0)
   writer.bytes.write('half', writer.reserve(4))
   expect(readAll(reader)).toEqual([])
+})
+
+test('a release that frees nothing still keeps the writer from waiting in vain', () => {
+  const { writer, reader } = ringAt(0)
+  while (writer.reserve(100) >= 0) writer.commit(1, 0, 0, 0, 100)
+  reader.release()
+  const wait = vi.spyOn(Atomics, 'wait')
+  writer.waitForRoom(1)
+  expect(wait).toHaveLastReturnedWith('not-equal')
+  wait.mockRestore()
 })
 
 test('a frame that can never fit is refused', () => {
