@@ -121,6 +121,13 @@ describe('explains', () => {
     ['a syntax error in ESM', { 'app.js': "import './lib.js'", 'lib.js': BROKEN }, /lib\.js:3: Unexpected token '='$/],
     ['a syntax error in CommonJS', { 'app.cjs': BROKEN }, /syntax error at .*app\.cjs:3: Unexpected token/],
     ['a syntax error in TypeScript', { 'app.ts': BROKEN }, /syntax error at .*app\.ts:3:10: Unexpected "="$/],
+    [
+      'an export in a CommonJS package',
+      { 'app.js': `export default ${FETCH}`, 'package.json': '{ "type": "commonjs" }' },
+      /app\.js:1 has ES module syntax.*Set "type": "module"/,
+    ],
+    ['an import in a .cjs file', { 'app.cjs': "\nimport 'node:fs'" }, /app\.cjs:2 has ES module syntax.*use require/],
+    ['a misplaced export', { 'app.js': '{\nexport default 1 }' }, /syntax error at .*app\.js:2: /],
     ['a missing name', { 'app.js': "\nimport { nope } from 'node:fs'" }, /app\.js:2: .* export named 'nope'/],
     ['a throw', { 'app.js': "\nthrow new Error('no database')" }, /Error: no database\n +at .*app\.js:2:7$/],
     ['a throw in TypeScript', { 'app.ts': "type A = 1\n\nthrow new Error('no')" }, /Error: no\n +at .*app\.ts:3:7/],

@@ -9,6 +9,9 @@ const SHAPES =
 const OWN_FILES = new URL('..', import.meta.url).href
 const SHOWN_FRAMES = 5
 const LOCATE_TIMEOUT = 10_000
+/** What V8 says of ES module syntax in a file that Node takes for CommonJS. */
+const MODULE_SYNTAX =
+  /^(?:Unexpected token 'export'|Cannot use import statement outside|Cannot use 'import\.meta' outside)/
 
 /** For a module that loaded, but whose default export, `value`, is no app. */
 export function explainExport(path: string, exports: Exports, value: unknown, listened: boolean): HeddleError {
@@ -54,6 +57,13 @@ export async function explainFailure(path: string, error: unknown): Promise<Hedd
     const remedy = 'An app is JavaScript or TypeScript, and can import TypeScript only if its entry file is TypeScript.'
     return fail('HEDDLE_APP_SYNTAX', `${error.message}. ${remedy}`)
   }
+  const commonJs = takenForCommonJs(error)
+  if (commonJs) {
+    const remedy = /\.cjs:\d+$/.test(commonJs)
+      ? 'Rename it to .mjs, or use require and module.exports.'
+      : 'Set "type": "module" in package.json, or rename the file to .mjs.'
+    return fail('HEDDLE_APP_SYNTAX', `${commonJs} has ES module syntax, but Node loads it as CommonJS. ${remedy}`)
+  }
   const syntax = await syntaxProblem(path, error)
   if (syntax) return fail('HEDDLE_APP_SYNTAX', `fix the syntax error at ${syntax}`)
 
@@ -78,6 +88,12 @@ function appFrames(error: Error): string[] {
     /[( ]node:|\/node_modules\/(?:tsx|esbuild|piscina)\//.test(line) || line.includes(OWN_FILES)
   const lines = (error.stack ?? '').split('\n')
   return lines.filter((line) => /^\s+at .*:\d+/.test(line) && !foreign(line)).slice(0, SHOWN_FRAMES)
+}
+
+/** The place of an `import` or `export` in a CommonJS file. A misplaced one in an ES module has no such frame. */
+function takenForCommonJs({ name, message, stack = '' }: Error): string | undefined {
+  const found = name === 'SyntaxError' && MODULE_SYNTAX.test(message) && stack.includes('at wrapSafe ')
+  return found ? placeIn(stack) : undefined
 }
 
 /** The place and nature of a syntax error in the app's source; undefined for any other error. */
