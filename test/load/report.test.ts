@@ -64,6 +64,12 @@ test('report draws two runs in the same charts, on a page that loads nothing', a
   expect(page).not.toMatch(/<[^>]+ src=|<link|href="[^#]/)
 })
 
+test('a missing run is wrong usage', async () => {
+  const { code, stderr } = await heddle(['report', BENCH, 'nowhere.json'], { cwd: scratch() })
+  expect(code).toBe(2)
+  expect(stderr).toMatch(/nowhere\.json does not exist/)
+})
+
 test('report does not write over its input', async () => {
   const path = saved(readFileSync(BENCH, 'utf8'))
   expect(await heddle(['report', path, '--html', path])).toMatchObject({ code: 2 })

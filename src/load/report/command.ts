@@ -1,10 +1,12 @@
 import { basename } from 'node:path'
+import { requireFile } from '../../config/files.js'
 import { checkOutputs, writeOutput } from '../outputs.js'
 import { readSavedRun } from '../saved-run.js'
 import { renderPage } from './page.js'
 import { renderText } from './text.js'
 
 export async function runReport(paths: string[], { html }: { html: string }): Promise<void> {
+  for (const path of paths) requireFile('The saved run', path)
   const runs = await Promise.all(paths.map(readSavedRun))
   await checkOutputs([html], paths)
   const fileNames = paths.map((path) => basename(path))
