@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { requireFile } from './files.js'
 import type { Layer } from './layers.js'
 import { isRecord, readDefaults, readLayer, readVariables } from './layers.js'
@@ -115,6 +117,10 @@ function checkListeners({ tlsCert, tlsKey, socket, port, adminPort, host, adminH
   }
   if (tlsCert) requireFile('The TLS certificate', tlsCert)
   if (tlsKey) requireFile('The TLS key', tlsKey)
+  // libuv reports a missing directory as EACCES. On Windows the path names a pipe, which has none.
+  if (socket !== undefined && process.platform !== 'win32' && !existsSync(dirname(socket))) {
+    throw usageError(`The directory of the socket ${socket} does not exist. Create it, or change --socket.`)
+  }
   if (socket === undefined && port !== 0 && port === adminPort && host === adminHost) {
     throw usageError(`The app and the admin endpoints cannot share port ${port}. Change --port or --admin-port.`)
   }

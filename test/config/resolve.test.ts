@@ -110,6 +110,7 @@ describe('values', () => {
     [{ app: import.meta.dirname }, /is a directory/],
     [{ tlsCert: app }, /Give --tls-key too/],
     [{ tlsCert: app, tlsKey: '/no/such/key.pem' }, /The TLS key .* does not exist/],
+    [{ socket: '/no/such/app.sock' }, /directory of the socket .* does not exist/],
     [{ port: 9464 }, /cannot share port 9464/],
   ])('%o is explained', async (options, message) => {
     await expect(flattened(options)).rejects.toMatchObject(refusal(message))
