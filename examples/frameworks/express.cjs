@@ -1,4 +1,5 @@
 // heddle serve examples/frameworks/express.cjs
+// curl http://127.0.0.1:3000/hello/you
 const express = require('express')
 
 const app = express()

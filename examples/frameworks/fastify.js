@@ -1,4 +1,5 @@
 // heddle serve examples/frameworks/fastify.js
+// curl http://127.0.0.1:3000/hello/you
 import Fastify from 'fastify'
 
 const app = Fastify()

@@ -1,4 +1,5 @@
 // heddle serve examples/frameworks/hono.js
+// curl http://127.0.0.1:3000/hello/you
 import { Hono } from 'hono'
 
 const app = new Hono()

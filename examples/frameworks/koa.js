@@ -1,4 +1,5 @@
 // heddle serve examples/frameworks/koa.js
+// curl http://127.0.0.1:3000/hello/you
 import { bodyParser } from '@koa/bodyparser'
 import Router from '@koa/router'
 import Koa from 'koa'

@@ -1,4 +1,5 @@
 // heddle serve examples/frameworks/typescript.ts
+// curl http://127.0.0.1:3000/hello/you
 // There is no build step, and stack traces point at this file.
 import { Hono } from 'hono'
 
