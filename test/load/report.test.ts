@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { describeStanding } from '../../src/load/compare/verdict.js'
 import { renderPage } from '../../src/load/report/page.js'
 import { renderText } from '../../src/load/report/text.js'
 import { readSavedRun } from '../../src/load/saved-run.js'
@@ -62,6 +63,16 @@ test('report draws two runs in the same charts, on a page that loads nothing', a
     },
   ])
   expect(page).not.toMatch(/<[^>]+ src=|<link|href="[^#]/)
+})
+
+test('a small ratio does not read as zero', () => {
+  const [step] = readJson(COMPARE).steps
+  const steps = Object.entries({ async: 2000, blocking: 8, Fastify: 1500 }).map(([server, requestsPerSecond]) => ({
+    ...step,
+    server,
+    requestsPerSecond,
+  }))
+  expect(describeStanding(steps)).toContain('blocking 8 (0.0040×), Fastify 1,500 (0.75×)')
 })
 
 test('a missing run is wrong usage', async () => {
