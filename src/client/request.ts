@@ -46,7 +46,7 @@ export function isRequest(value: unknown): value is Request {
   return tagOf(value) === 'Request'
 }
 
-export function payloadOfContent(content: Content, type?: string): Payload {
+function payloadOfContent(content: Content, type?: string): Payload {
   if (content === null) return NO_PAYLOAD
   if (isSource(content)) return { body: new AsyncSource(content), length: content.length, type }
   const body = toBytes(content)

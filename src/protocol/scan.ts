@@ -2,14 +2,14 @@
 // each head, so they deal in offsets only and allocate nothing. A `skip` gives the first offset in [from, to) whose
 // byte is not of its class, or `to`.
 
-export const TAB = 0x09
+const TAB = 0x09
 export const LF = 0x0a
 export const CR = 0x0d
 export const SPACE = 0x20
 export const COMMA = 0x2c
 export const DOT = 0x2e
 export const SLASH = 0x2f
-export const ZERO = 0x30
+const ZERO = 0x30
 export const COLON = 0x3a
 
 function byteClass(pattern: RegExp): Uint8Array {
