@@ -20,7 +20,7 @@ import { startTelemetry } from './telemetry/telemetry.js'
 const LAST_WORDS = 100
 
 /** Never resolves: a thread that has loaded an app must not go back to piscina for another task. */
-export default async function run(task: WorkerTask): Promise<never> {
+export async function run(task: WorkerTask): Promise<never> {
   const memory = new WorkerMemory(task.memory)
   const outbox = new Outbox(memory, task.acceptorBell)
   memory.gauges[THREAD_ID] = threadId

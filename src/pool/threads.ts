@@ -8,7 +8,7 @@ import type { Worker } from 'node:worker_threads'
 import { Piscina } from 'piscina'
 import type { WorkerTask } from '../channel/worker-memory.js'
 
-const ENTRY = new URL('../../workers/entry.js', import.meta.url).href
+const ENTRY = new URL('../../workers/task.cjs', import.meta.url).href
 const MIB = 1024 * 1024
 
 /** Workers inherit Node's options, but those about a script given as text would stop them from loading a file. */

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { rawClient } from '../support/raw-client.js'
+import { appFile, ROOT, start } from '../support/server.js'
 import {
   admin,
   atStrength,
@@ -171,4 +172,11 @@ test('a pool recovers from crashes while it keeps recycling', async () => {
   const unharmed = await bystanders(server)
   await server.logged('pool recovered')
   await unharmed()
+})
+
+test('a worker starts without requiring an ES module, which Node 20 cannot be terminated in', async () => {
+  const app = appFile(`import { createRequire } from 'node:module'
+    export default { fetch: () => Response.json(Object.keys(createRequire(import.meta.url).cache)) }`)
+  const required = await (await fetch((await start(app, { workers: 1 })).url)).json()
+  expect(required.filter((path) => path.startsWith(`${ROOT}dist`))).toEqual([`${ROOT}dist/workers/task.cjs`])
 })
