@@ -1,9 +1,16 @@
 import { median } from './statistics.js'
 
-/** A fixed computation. Unlike a spin on the clock, it is the same work when threads have to share a core. */
+/**
+ * A fixed computation. Unlike a spin on the clock, it is the same work when threads have to share a core. It has only
+ * shifts, each waiting for the last, so that both of V8's optimizers give it the same speed; with `Math.imul` they differ.
+ */
 export function compute(rounds: number): number {
   let state = 1
-  for (let i = 0; i < rounds; i++) state = (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) + i) | 0
+  for (let i = 0; i < rounds; i++) {
+    state ^= state << 13
+    state ^= state >> 17
+    state ^= state << 5
+  }
   return state >>> 0
 }
 
