@@ -61,8 +61,8 @@ export class ServeLoop {
   private readonly bell: Bell
   private readonly queue: QueueReader
   private readonly inbox: FrameReader
-  /** Open calls by slot. */
-  private readonly calls = new Map<number, WorkerExchange>()
+  /** Open calls by slot. Not a Map: its outgrown tables keep finished calls alive until the next full collection. */
+  private readonly calls: (WorkerExchange | undefined)[] = []
   /** The call whose handler is being started. It enters `calls` only if it outlasts that. */
   private starting: WorkerExchange | undefined = undefined
   private readonly clockOffset: number
@@ -74,6 +74,7 @@ export class ServeLoop {
   private stepsDue = 0
   /** When this turn's first claim was tried; 0 before its first step, -1 after a step that only read frames. */
   private turnStart = 0
+  private lastSlot = 0
   private onDrained: (() => void) | undefined
 
   /** `onDrained` is called once the acceptor has ordered a drain and only upgraded calls are left. */
@@ -99,16 +100,16 @@ export class ServeLoop {
 
   /** Ends the upgraded calls, which would otherwise stay for ever. */
   closeUpgraded(): void {
-    for (const exchange of this.calls.values()) {
-      exchange.end()
-      exchange.cancel(new HeddleError('HEDDLE_DRAINED', 'The worker is shutting down'))
+    for (const exchange of this.calls) {
+      exchange?.end()
+      exchange?.cancel(new HeddleError('HEDDLE_DRAINED', 'The worker is shutting down'))
     }
   }
 
   /** For library code that blocks the thread. Throws once the one call of a blocking worker is cancelled. */
   checkpoint(): void {
     if (!this.blocking) return
-    const exchange = this.starting ?? this.calls.values().next().value
+    const exchange = this.starting ?? this.calls[this.lastSlot]
     exchange?.flush()
     this.readInbox()
     if (exchange?.cancelled) throw exchange.abortReason
@@ -157,7 +158,7 @@ export class ServeLoop {
   forget(exchange: WorkerExchange): void {
     this.openCalls--
     if (exchange === this.starting) this.starting = undefined
-    else this.calls.delete(exchange.slot)
+    else this.calls[exchange.slot] = undefined
     if (this.blocking) {
       const { gauges } = this.memory
       gauges[OWNED_TIME] += this.now() - gauges[OWNED_SINCE]
@@ -169,7 +170,7 @@ export class ServeLoop {
 
   checkDrained(): void {
     if (this.orders !== DRAIN || this.onDrained === undefined || this.starting !== undefined) return
-    for (const exchange of this.calls.values()) if (!exchange.upgraded) return
+    if (this.calls.some((exchange) => exchange?.upgraded === false)) return
     setImmediate(this.onDrained)
     this.onDrained = undefined
   }
@@ -180,7 +181,7 @@ export class ServeLoop {
     if (!inbox.refresh()) return false
     while (inbox.next()) {
       const { type, slot, serial, value, bytes, start, end } = inbox
-      const exchange = this.starting?.slot === slot ? this.starting : this.calls.get(slot)
+      const exchange = this.starting?.slot === slot ? this.starting : this.calls[slot]
       const payload = exchange?.serial === serial && end > start ? copyOf(bytes, start, end) : undefined
       // Not in blocking mode: what is kept for each of its many workers would add up.
       if (!this.blocking) noteStreamedBytes(end - start)
@@ -263,9 +264,17 @@ export class ServeLoop {
     } catch (error) {
       exchange.fail(error)
     }
-    if (this.starting !== undefined) this.calls.set(exchange.slot, exchange)
+    if (this.starting !== undefined) this.keep(exchange)
     this.starting = undefined
     return true
+  }
+
+  private keep(exchange: WorkerExchange): void {
+    const { calls } = this
+    // Without gaps, which would turn the array into a dictionary.
+    while (calls.length < exchange.slot) calls.push(undefined)
+    calls[exchange.slot] = exchange
+    this.lastSlot = exchange.slot
   }
 
   private takeOrders(): void {
