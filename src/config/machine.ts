@@ -48,9 +48,13 @@ function reportedLimit(): unknown {
   return report.userLimits?.open_files?.soft
 }
 
-const PROCESS_DESCRIPTORS = 48
-/** A worker's event loop holds about four, and a reload runs two workers for each. */
-const WORKER_DESCRIPTORS = 8
+/** About 25 of its own, 32 connections that linger to read their 503, and a few on the admin port. */
+const PROCESS_DESCRIPTORS = 64
+/**
+ * A worker's event loop holds four or five, and a reload runs two workers for each. The new one has about a dozen more
+ * open while it loads, because Node reads a module's imports all at once.
+ */
+const WORKER_DESCRIPTORS = 24
 const APP_SHARE = 0.1
 
 /** The connections that fit in `limit` beside the process, its workers and the app's own files and sockets. */

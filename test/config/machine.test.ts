@@ -22,7 +22,7 @@ test('the descriptor limit is the one that a child process inherits', () => {
 })
 
 test('connections leave a reserve, but never come to 0, which would mean no limit', () => {
-  expect(connectionsWithin(1024, 16)).toBe(746)
+  expect(connectionsWithin(1024, 16)).toBe(474)
   expect(connectionsWithin(64, 16)).toBe(16)
   expect(connectionsWithin(Number.POSITIVE_INFINITY, 16)).toBe(0)
 })
