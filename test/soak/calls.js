@@ -10,6 +10,8 @@ const HANG = 90_000
 const LARGEST = 4 * 2 ** 20
 const MOST_PAUSES = 8
 
+class ShortAnswer extends Error {}
+
 export function planCall(id, random, prefixes) {
   const kind = random.pick(['quick', 'quick', 'quick', 'upload', 'download', 'echo'])
   const size = random.size(kind === 'quick' ? 4096 : LARGEST)
@@ -72,7 +74,8 @@ export async function runCall(url, agent, plan) {
     await checkAnswer(plan, response, paced(response, kind !== 'upload'), answerSize)
     return 'correct'
   } catch (error) {
-    if (ending === 'left' && error.code) return 'left'
+    // Node's client drops the rest of a body once its request is destroyed, and may still end it cleanly.
+    if (ending === 'left' && (error.code || error instanceof ShortAnswer)) return 'left'
     if (ending === undefined && ['ECONNRESET', 'EPIPE'].includes(error.code)) return 'cut'
     throw new Error(`${ending === 'hang' ? 'A hang' : error.message} in call ${JSON.stringify(plan)}`)
   } finally {
@@ -90,5 +93,5 @@ async function checkAnswer({ id, kind, size, piece }, response, body, answerSize
     if (!each.equals(expected(each.length))) throw new Error(`Wrong bytes after ${received}`)
     received += each.length
   }
-  if (received !== answerSize) throw new Error(`A clean end after ${received} of ${answerSize} bytes`)
+  if (received !== answerSize) throw new ShortAnswer(`A clean end after ${received} of ${answerSize} bytes`)
 }
