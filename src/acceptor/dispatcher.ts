@@ -155,6 +155,14 @@ export class Dispatcher {
     for (const lane of this.lanes) lane.reap()
   }
 
+  /**
+   * Within a long turn. A worker whose session buffer is full would stop until the pump, while the queue overflows.
+   * On the next tick, because the caller's connection is in the middle of its input.
+   */
+  makeRoom(): void {
+    if (this.links.some(isFillingUp)) process.nextTick(this.readFillingUp)
+  }
+
   checkDeadlines(): void {
     if (this.freeSlots.length === this.calls.length) return
     this.beginTurn()
@@ -208,6 +216,11 @@ export class Dispatcher {
     return this.calls.length - this.freeSlots.length === 1 && call?.lane?.waker.cheap === true
   }
 
+  private readonly readFillingUp = (): void => {
+    this.now = performance.now()
+    for (const link of this.links) if (isFillingUp(link)) this.replies.read(link)
+  }
+
   private readonly onRing = (): void => {
     if (!this.pumpDue && this.links.length > 0) this.pump()
   }
@@ -215,6 +228,10 @@ export class Dispatcher {
 
 function hasWork(link: WorkerLink): boolean {
   return link.outbox.refresh() || link.canFlush
+}
+
+function isFillingUp({ outbox }: WorkerLink): boolean {
+  return outbox.used > outbox.capacity / 2
 }
 
 function canRefill(lane: Lane): boolean {

@@ -104,7 +104,9 @@ export class Lane {
       this.backlogLength++
     }
     // One turn can bring more calls than the queue admits, so workers must not wait for the end of a long one.
-    if (++this.sinceFlush >= this.longestBatch) this.flush()
+    if (++this.sinceFlush < this.longestBatch) return
+    this.flush()
+    this.dispatcher.makeRoom()
   }
 
   /** Learns which calls have been claimed. */
