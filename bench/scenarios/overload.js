@@ -56,9 +56,10 @@ async function overload(lab) {
   ]
 }
 
+/** Over a minute by default. Once or twice after a load V8 shrinks each heap, which would swamp a shorter look. */
 async function idleCpu(lab, { pid }, what) {
   await sleep(lab.seconds * 1000)
-  const seconds = 4 * lab.seconds
+  const seconds = 30 * lab.seconds
   const before = cpuTime(pid).all
   await sleep(seconds * 1000)
   const percent = (cpuTime(pid).all - before) / (seconds * 10)
