@@ -217,6 +217,7 @@ export class Dispatcher {
   }
 
   private readonly readFillingUp = (): void => {
+    this.beginTurn()
     this.now = performance.now()
     for (const link of this.links) if (isFillingUp(link)) this.replies.read(link)
   }
