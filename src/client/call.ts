@@ -93,6 +93,12 @@ export abstract class Call {
   /** All that had arrived has been read. */
   protected abstract onEmpty(): void
 
+  /**
+   * Makes the first read of the request body, if the response's head has overtaken it on the way from another thread.
+   * A forwarded body may wait for `100 Continue`, which that read sends, and which cannot follow a head.
+   */
+  startUpload(): void {}
+
   /** Nobody can read the response any more. */
   abandon(): void {
     this.discard()

@@ -160,6 +160,16 @@ describe.each(FRONTS)('%s', (kind) => {
     expect((await replies.next()).done).toBe(true)
   })
 
+  test('100 Continue comes first, however quick the upstream is with its head', async () => {
+    const server = await front(kind, (await nodeServer(echo)).url)
+    for (let i = 0; i < 100; i++) {
+      const client = await rawClient(server)
+      client.send('POST / HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Length: 4\r\n\r\n')
+      expect(await client.until('200 OK')).toMatch(/^HTTP\/1.1 100 /)
+      await client.send('ping').until('ping\r\n0\r\n\r\n')
+    }
+  })
+
   test('a slow end holds the other back, and a client that leaves closes the upstream call', async () => {
     const upstream = await nodeServer(() => {})
     const server = await front(kind, upstream.url)

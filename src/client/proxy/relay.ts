@@ -91,6 +91,8 @@ export class Relay implements CallListener, DownstreamListener {
   onHead(head: ResponseHead): void {
     const downstream = this.#downstream
     const { call } = this.forward
+    call.startUpload()
+    if (this.answered) return
     const fields = responseFields(head, call.length)
     try {
       if (call.complete && call.trailers.length === 0 && head.status !== 101) {

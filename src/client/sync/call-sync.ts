@@ -78,6 +78,7 @@ export function callSync(transport: SyncTransport, request: Prepared): SyncRespo
     if (call.closed) throw waiter.error
     waiter.wait()
   }
+  call.startUpload()
   waiter.finishUpload()
   const source = bodySource(waiter)
   if (!call.closed) abandoned.register(source, call)

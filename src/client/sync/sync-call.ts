@@ -25,6 +25,7 @@ export class SyncCall extends Call {
   /** What did not fit in the lane. */
   #rest: Uint8Array | undefined
   #want: Report['want']
+  #uploadStarted = false
   #nap = SHORTEST_NAP
 
   constructor(link: IoLink, client: number, outgoing: Outgoing, listener: CallListener) {
@@ -71,6 +72,14 @@ export class SyncCall extends Call {
       const active = this.#link.wait(timeout) || moved
       this.#nap = active ? SHORTEST_NAP : Math.min(this.#nap * 2, LONGEST_NAP)
       blockingHost()?.checkpoint()
+    } catch (error) {
+      this.abort(error as Error)
+    }
+  }
+
+  override startUpload(): void {
+    try {
+      if (!this.#uploadStarted) this.#upload()
     } catch (error) {
       this.abort(error as Error)
     }
@@ -135,6 +144,7 @@ export class SyncCall extends Call {
       this.#rest = undefined
       this.#want = 'next'
     }
+    this.#uploadStarted = true
     const piece = this.#rest ?? source.read(ignore)
     // The source may itself have waited on the link, and seen this call close and its buffers pass on.
     if (piece === undefined || this.closed) return false
