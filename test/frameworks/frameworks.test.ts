@@ -19,12 +19,14 @@ const USUAL_SERVERS = {
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex')
 const STATIC_FILE = randomBytes(300_000)
+/** Long enough not to turn up among random bytes, where Node's own parser would take it for the end of the part. */
+const BOUNDARY = 'between-the-parts'
 const UPLOAD = randomBytes(2 ** 21)
 const MULTIPART = Buffer.concat([
-  Buffer.from('--cut\r\nContent-Disposition: form-data; name="title"\r\n\r\nGrüße\r\n--cut\r\n'),
+  Buffer.from(`--${BOUNDARY}\r\nContent-Disposition: form-data; name="title"\r\n\r\nGrüße\r\n--${BOUNDARY}\r\n`),
   Buffer.from('Content-Disposition: form-data; name="file"; filename="a.png"\r\nContent-Type: image/png\r\n\r\n'),
   UPLOAD,
-  Buffer.from('\r\n--cut--\r\n'),
+  Buffer.from(`\r\n--${BOUNDARY}--\r\n`),
 ])
 const post = (type, body, headers) => ({ method: 'POST', headers: { 'content-type': type, ...headers }, body })
 const postJson = (body, headers) => post('application/json', body, headers)
@@ -44,7 +46,12 @@ const SCENARIOS = [
   ['a compressed body', '/echo', postJson(gzipSync('[1]'), { 'content-encoding': 'gzip' }), { complete: true }],
   ['malformed JSON', '/echo', postJson('{"a":'), { status: 400 }],
   ['a form', '/form', post('application/x-www-form-urlencoded', 'a=1&b=%C3%A9'), { text: '{"a":"1","b":"é"}' }],
-  ['multipart', '/upload', post('multipart/form-data; boundary=cut', MULTIPART), { text: containing(sha256(UPLOAD)) }],
+  [
+    'multipart',
+    '/upload',
+    post(`multipart/form-data; boundary=${BOUNDARY}`, MULTIPART),
+    { text: containing(sha256(UPLOAD)) },
+  ],
   [
     'cookies',
     '/cookies',
