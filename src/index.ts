@@ -8,4 +8,5 @@ export type {
   ServletRequest,
   ServletResponse,
 } from './message/handlers.js'
+export { type ProxyHandler, type ProxyOptions, proxy } from './proxy/proxy.js'
 export { type Server, serve } from './server/serve.js'

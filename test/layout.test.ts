@@ -13,12 +13,13 @@ const MAY_IMPORT = {
   'src/pool': ['channel'],
   'src/message': ['protocol'],
   'src/client': ['protocol', 'message', 'channel'],
+  'src/proxy': ['protocol', 'message', 'client'],
   'src/admin': ['channel'],
   'src/config': [],
   'src/server': ['acceptor', 'admin', 'channel', 'config', 'pool'],
   'src/cli': ['config', 'load', 'server'],
   'src/load': ['config', 'index.js', '../workers/loader'],
-  workers: ['protocol', 'channel', 'message', 'client'],
+  workers: ['protocol', 'channel', 'message', 'client', 'proxy'],
 }
 
 function runtimeImports(folder) {

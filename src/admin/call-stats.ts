@@ -2,8 +2,8 @@
 // labels are put together when somebody scrapes.
 
 import { observe } from '../channel/worker-counters.js'
-import type { CallView } from '../server/monitor.js'
 import { newHistogram } from './histogram.js'
+import type { CallView } from './monitor.js'
 import { Routes } from './routes.js'
 
 /** The most common first. The last stands for every method that is not listed. */

@@ -1,6 +1,6 @@
-import type { ServerView } from '../server/monitor.js'
 import type { CallStats } from './call-stats.js'
 import { countOf, newHistogram, quantileOf } from './histogram.js'
+import type { ServerView } from './monitor.js'
 import type { WorkerStats } from './worker-stats.js'
 
 const POINTS_KEPT = 180

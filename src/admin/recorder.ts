@@ -1,11 +1,11 @@
 import { observe } from '../channel/worker-counters.js'
 import type { Settings } from '../config/settings.js'
-import type { CallView, Monitor, RestartReason, ServerView, WorkerView } from '../server/monitor.js'
 import { AppMetrics } from './app-metrics.js'
 import { CallStats } from './call-stats.js'
 import { newHistogram } from './histogram.js'
 import { History, rounded } from './history.js'
 import type { Logs } from './logger.js'
+import type { CallView, Monitor, RestartReason, ServerView, WorkerView } from './monitor.js'
 import { pathOf } from './routes.js'
 import { WorkerStats } from './worker-stats.js'
 

@@ -2,9 +2,9 @@
 
 import { getHeapStatistics } from 'node:v8'
 import { UPSTREAM_OUTCOMES, upstreamDurations, upstreamOutcomes } from '../channel/worker-counters.js'
-import type { PoolView, WorkerView } from '../server/monitor.js'
 import { counter, type Family, gauge, histogram, type Labels } from './family.js'
 import { acceptorBusyTime } from './history.js'
+import type { PoolView, WorkerView } from './monitor.js'
 import type { Recorder } from './recorder.js'
 
 const WORKER_STATES: readonly WorkerView['state'][] = ['starting', 'idle', 'busy', 'draining']

@@ -1,5 +1,5 @@
-import type { CallView, PoolView } from '../server/monitor.js'
 import { rounded } from './history.js'
+import type { CallView, PoolView } from './monitor.js'
 import type { Recorder } from './recorder.js'
 import { pathOf } from './routes.js'
 import { VERSION } from './version.js'

@@ -2,7 +2,7 @@
 // so they cannot fall, whenever a worker comes or goes.
 
 import { COUNTERS_USED } from '../channel/worker-counters.js'
-import type { RestartReason, ServerView, WorkerView } from '../server/monitor.js'
+import type { RestartReason, ServerView, WorkerView } from './monitor.js'
 
 export interface PoolTotals {
   /** Milliseconds. */

@@ -1,6 +1,5 @@
 export type { BodyChannel } from './body-channel.js'
 export { HttpClient, type ResponseHandler } from './http-client.js'
 export type { HttpClientOptions } from './options.js'
-export { type ProxyHandler, type ProxyOptions, proxy } from './proxy/proxy.js'
 export type { CallInit } from './request.js'
 export type { SyncResponse } from './sync/call-sync.js'

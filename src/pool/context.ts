@@ -1,10 +1,10 @@
 // What a pool is given.
 
+import type { Monitor } from '../admin/monitor.js'
 import type { LogEntry } from '../channel/frames.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import type { WorkerSettings } from '../channel/worker-memory.js'
 import type { PoolSettings } from '../config/settings.js'
-import type { Monitor } from '../server/monitor.js'
 
 export interface LostCall {
   readonly method: string

@@ -3,6 +3,7 @@
 //   loading --> loaded --> serving --> draining --> gone        (and from any of them straight to gone)
 
 import { performance } from 'node:perf_hooks'
+import type { RestartReason, WorkerView } from '../admin/monitor.js'
 import { describeError, withoutQuery } from '../channel/describe-error.js'
 import {
   DRAINED,
@@ -18,7 +19,6 @@ import {
 import { type LinkOwner, WorkerLink } from '../channel/worker-link.js'
 import { clockOrigin, HEAP_USED, HEARTBEAT, OWNED_SINCE, OWNED_TIME, THREAD_ID } from '../channel/worker-memory.js'
 import { HeddleError } from '../protocol/errors.js'
-import type { RestartReason, WorkerView } from '../server/monitor.js'
 import type { LostCall, PoolContext } from './context.js'
 import type { RunTask, Threads } from './threads.js'
 

@@ -1,8 +1,8 @@
 // Keeps a pool at its strength: starts workers, replaces those that fail, recycles, and swaps them all on reload.
 
+import type { RestartReason } from '../admin/monitor.js'
 import type { Mode } from '../config/settings.js'
 import { HeddleError } from '../protocol/errors.js'
-import type { RestartReason } from '../server/monitor.js'
 import type { PoolContext } from './context.js'
 import { heartbeatInterval, PoolWorker } from './pool-worker.js'
 import { Threads } from './threads.js'

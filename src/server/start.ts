@@ -7,12 +7,12 @@ import { Acceptor } from '../acceptor/acceptor.js'
 import { listenError } from '../acceptor/listener.js'
 import { type Admin, createAdmin } from '../admin/admin.js'
 import { createLogger, type Logs } from '../admin/logger.js'
+import type { ServerView } from '../admin/monitor.js'
 import { describeError, withoutQuery } from '../channel/describe-error.js'
 import type { Settings } from '../config/settings.js'
 import { Pool } from '../pool/pool.js'
 import { watchCode } from '../pool/watch.js'
 import { HeddleError } from '../protocol/errors.js'
-import type { ServerView } from './monitor.js'
 import { viewOf } from './view.js'
 
 /** A thread that has not ended this long after being told to is inside a native call. */

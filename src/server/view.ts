@@ -1,6 +1,6 @@
 import type { Acceptor } from '../acceptor/acceptor.js'
+import type { ServerView } from '../admin/monitor.js'
 import type { Pool } from '../pool/pool.js'
-import type { ServerView } from './monitor.js'
 
 /** A live view of a server. `pools` fills once it listens, in the order of the acceptor's lanes. */
 export function viewOf(acceptor: Acceptor, pools: readonly Pool[], serving: () => boolean): ServerView {

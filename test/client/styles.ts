@@ -3,10 +3,10 @@
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import { onTestFinished } from 'vitest'
-import { HttpClient } from '../../dist/src/client/index.js'
+import { HttpClient } from '../../dist/src/index.js'
 
 export const STYLES = ['call', 'callSync'] as const
-export const CLIENT_URL = new URL('../../dist/src/client/index.js', import.meta.url).href
+export const CLIENT_URL = new URL('../../dist/src/index.js', import.meta.url).href
 
 export function newClient(options?) {
   const client = new HttpClient(options)

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { describe, expect, test } from 'vitest'
-import { proxy } from '../../dist/src/client/index.js'
+import { proxy } from '../../dist/src/index.js'
 import {
   blocks,
   describeRequest,

@@ -1,6 +1,6 @@
 import type { FetchContext } from '../../src/message/handlers.js'
 import { servedRequest } from '../../src/message/request.js'
-import type { App, Exchange, WorkerContext } from '../app.js'
+import type { App, Exchange, WorkerContext } from '../runtime/app.js'
 import { FetchCall } from './call.js'
 import { Context, workerFacts } from './context.js'
 import { tolerateExcusedRejections } from './excuses.js'

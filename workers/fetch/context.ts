@@ -2,7 +2,7 @@ import type { InspectOptions } from 'node:util'
 import type { CallContext } from '../../src/message/handlers.js'
 import { describe, INSPECT, pick } from '../../src/message/inspect.js'
 import { SERVED_CALL, type ServedCall } from '../../src/message/served-call.js'
-import type { Exchange, WorkerContext } from '../app.js'
+import type { Exchange, WorkerContext } from '../runtime/app.js'
 import type { FetchCall } from './call.js'
 import type { RequestSource } from './request-source.js'
 

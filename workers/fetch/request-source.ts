@@ -1,7 +1,7 @@
 import { setImmediate, setTimeout } from 'node:timers'
 import type { ByteSource, Piece } from '../../src/message/source.js'
 import { HeddleError } from '../../src/protocol/errors.js'
-import type { Exchange } from '../app.js'
+import type { Exchange } from '../runtime/app.js'
 import { excuse } from './excuses.js'
 
 /** After the response, an app that has not asked for more of the body for this long is taken to be done with it. */

@@ -1,7 +1,7 @@
 // The absolute URL of a call, exactly as `new URL` would write it. Usual requests need no URL parser.
 
 import { contentTypeOnly } from '../../src/message/fields.js'
-import type { Exchange, WorkerContext } from '../app.js'
+import type { Exchange, WorkerContext } from '../runtime/app.js'
 
 /** Only characters that the URL parser leaves alone, and no segment that starts with a dot in either spelling. */
 const PLAIN_TARGET = /^(?:\/(?!\.|%2[eE])[\w!$%&'()*+,\-.:;=@~]*)+(?:\?[\w!$%&()*+,\-./:;=?@[\]~]*)?$/

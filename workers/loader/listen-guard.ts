@@ -1,6 +1,6 @@
 import type { Server } from 'node:http'
 import { type AddressInfo, isIPv6, Server as NetServer } from 'node:net'
-import type { WorkerContext } from '../app.js'
+import type { WorkerContext } from '../runtime/app.js'
 import { isHttpServer, isRecord } from './shape.js'
 
 export interface ListenGuard {

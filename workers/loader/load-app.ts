@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs'
 import { pathToFileURL } from 'node:url'
 import { HeddleError } from '../../src/protocol/errors.js'
-import type { App, WorkerContext } from '../app.js'
+import type { App, WorkerContext } from '../runtime/app.js'
 import { explainExport, explainFailure } from './explain.js'
 import { guardListen, type ListenGuard } from './listen-guard.js'
 import { type Exports, isRecord, type Shape, shapeOf } from './shape.js'

@@ -1,7 +1,7 @@
 import { captureRejectionSymbol } from 'node:events'
 import { createServer, type RequestListener, type Server } from 'node:http'
 import { HeddleError } from '../../src/protocol/errors.js'
-import type { App, Exchange, WorkerContext } from '../app.js'
+import type { App, Exchange, WorkerContext } from '../runtime/app.js'
 import { CallSocket } from './call-socket.js'
 import { captureRejections } from './internals.js'
 import { RequestSocket } from './request-socket.js'

@@ -1,7 +1,7 @@
 import type { Server, ServerResponse } from 'node:http'
 import { type AddressInfo, isIPv6 } from 'node:net'
 import { Duplex, type DuplexOptions, type Readable } from 'node:stream'
-import type { Exchange, ExchangeListener, WorkerContext } from '../app.js'
+import type { Exchange, ExchangeListener, WorkerContext } from '../runtime/app.js'
 import type { WriteCallback } from './internals.js'
 import { RawResponse } from './raw-response.js'
 

@@ -8,7 +8,7 @@ import { copyOf } from '../../src/protocol/copy.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import { type ResponseHead, ResponseHeadParser, responseFraming } from '../../src/protocol/response-head.js'
 import { SessionInputBuffer } from '../../src/protocol/session-input-buffer.js'
-import type { Exchange } from '../app.js'
+import type { Exchange } from '../runtime/app.js'
 
 const HEAD_BUFFER_SIZE = 512
 

@@ -1,5 +1,5 @@
 import { channel } from 'node:diagnostics_channel'
-import type { Exchange } from '../app.js'
+import type { Exchange } from '../runtime/app.js'
 import { CallSocket, connectionReset } from './call-socket.js'
 import { detachSignal, type Request, type Response, type WriteCallback } from './internals.js'
 import { type ResponseSocket, ResponseWriter, writerOf } from './response-writer.js'

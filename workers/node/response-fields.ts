@@ -1,6 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http'
 import { indexOfField } from '../../src/message/fields.js'
-import type { Fields } from '../app.js'
+import type { Fields } from '../runtime/app.js'
 import { type GivenHeaders, type Response, storedHeaders } from './internals.js'
 
 /**

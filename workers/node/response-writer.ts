@@ -1,6 +1,6 @@
 import { ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
-import type { Fields } from '../app.js'
+import type { Fields } from '../runtime/app.js'
 import { type CallSocket, connectionReset, encoded } from './call-socket.js'
 import { emitDrain, type GivenHeaders, type Response, type WriteCallback } from './internals.js'
 import { has, responseFields, trailerFields } from './response-fields.js'

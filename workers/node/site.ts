@@ -1,6 +1,6 @@
 import { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
-import type { WorkerContext } from '../app.js'
+import type { WorkerContext } from '../runtime/app.js'
 import type { CallSocket } from './call-socket.js'
 import { type HttpServer, optionsOf, type Request, type Response } from './internals.js'
 

@@ -1,5 +1,5 @@
 import type { HeddleError } from '../../src/protocol/errors.js'
-import type { Exchange } from '../app.js'
+import type { Exchange } from '../runtime/app.js'
 import { CallSocket } from './call-socket.js'
 import type { WriteCallback } from './internals.js'
 import type { Site } from './site.js'

@@ -1,11 +1,11 @@
 import { resolveOptions } from '../../src/client/options.js'
 import { SocketTransport } from '../../src/client/pool.js'
-import type { Route } from '../../src/client/proxy/forward.js'
-import { Relay } from '../../src/client/proxy/relay.js'
-import { Upstreams } from '../../src/client/proxy/upstreams.js'
 import { type SyncCall, SyncTransport } from '../../src/client/sync/sync-call.js'
 import type { Mode } from '../../src/config/settings.js'
-import type { App, Exchange, WorkerContext } from '../app.js'
+import type { Route } from '../../src/proxy/forward.js'
+import { Relay } from '../../src/proxy/relay.js'
+import { Upstreams } from '../../src/proxy/upstreams.js'
+import type { App, Exchange, WorkerContext } from '../runtime/app.js'
 
 /** A tunnel may never end, and a drain closes it from the event loop. So it lets the loop turn this often, in ms. */
 const TUNNEL_TURN = 100

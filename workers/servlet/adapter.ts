@@ -1,8 +1,8 @@
 import type { Servlet } from '../../src/message/handlers.js'
-import type { App, Exchange, WorkerContext } from '../app.js'
 import { isThenable } from '../fetch/adapter.js'
 import { workerFacts } from '../fetch/context.js'
 import { requestUrl } from '../fetch/request-url.js'
+import type { App, Exchange, WorkerContext } from '../runtime/app.js'
 import { BlockingRequest } from './request.js'
 import { BlockingResponse } from './response.js'
 

@@ -5,8 +5,8 @@ import type { CallContext, ServletBody, ServletRequest } from '../../src/message
 import { headersFrom } from '../../src/message/headers.js'
 import { describe, INSPECT, pick } from '../../src/message/inspect.js'
 import { ignore } from '../../src/message/source.js'
-import type { Exchange, WorkerContext } from '../app.js'
 import type { WorkerFacts } from '../fetch/context.js'
+import type { Exchange, WorkerContext } from '../runtime/app.js'
 
 export class BlockingRequest implements ServletRequest {
   readonly method: string

@@ -1,7 +1,7 @@
 import { checkName, checkValue, withoutFields } from '../../src/message/fields.js'
 import type { ServletResponse } from '../../src/message/handlers.js'
 import { HeddleError } from '../../src/protocol/errors.js'
-import type { Exchange } from '../app.js'
+import type { Exchange } from '../runtime/app.js'
 
 type Value = string | number | readonly string[]
 

@@ -5,9 +5,9 @@ import { randomUUID } from 'node:crypto'
 import { createServer, type IncomingMessage, type RequestListener, type ServerResponse } from 'node:http'
 import { pipeline } from 'node:stream/promises'
 import { pathToFileURL } from 'node:url'
-import type { WorkerContext } from '../../../workers/app.js'
 import { guardListen } from '../../../workers/loader/listen-guard.js'
 import { type Shape, shapeOf } from '../../../workers/loader/shape.js'
+import type { WorkerContext } from '../../../workers/runtime/app.js'
 import { LOOPBACK, listen } from './announce.js'
 
 type FetchHandler = { fetch(request: Request, context: object): Response | Promise<Response> }

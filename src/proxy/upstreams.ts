@@ -1,5 +1,5 @@
-import { invalidOption } from '../options.js'
-import { parseUrl } from '../request-head.js'
+import { invalidOption } from '../client/options.js'
+import { parseUrl } from '../client/request-head.js'
 
 const FIRST_REST = 1_000
 const LONGEST_REST = 10_000

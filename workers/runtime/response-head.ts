@@ -1,9 +1,9 @@
 // Checks an app's response head and turns it into text. Framing and the connection are the runtime's business, so the
 // app's fields about them are taken as wishes and not copied.
 
-import { HeddleError } from '../src/protocol/errors.js'
-import { isFieldValue, isToken } from '../src/protocol/fields.js'
-import { statusLine } from '../src/protocol/head-text.js'
+import { HeddleError } from '../../src/protocol/errors.js'
+import { isFieldValue, isToken } from '../../src/protocol/fields.js'
+import { statusLine } from '../../src/protocol/head-text.js'
 import type { Fields } from './app.js'
 
 /** A head travels in one frame, beside the first piece of its body. */

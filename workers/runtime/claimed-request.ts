@@ -1,7 +1,7 @@
-import { HAS_REQUEST_ID, HTTP_1_0, type QueueReader, serialOf, WANTS_UPGRADE } from '../src/channel/call-queue.js'
-import { requestIdOf } from '../src/channel/request-id.js'
-import type { WorkerSettings } from '../src/channel/worker-memory.js'
-import { findField, splitFields } from '../src/protocol/fields.js'
+import { HAS_REQUEST_ID, HTTP_1_0, type QueueReader, serialOf, WANTS_UPGRADE } from '../../src/channel/call-queue.js'
+import { requestIdOf } from '../../src/channel/request-id.js'
+import type { WorkerSettings } from '../../src/channel/worker-memory.js'
+import { findField, splitFields } from '../../src/protocol/fields.js'
 import type { Fields } from './app.js'
 import type { ProxyTrust } from './trust.js'
 

@@ -1,6 +1,6 @@
 // The client's side of a proxied call: the part of the workers' `Exchange` that the proxy uses, and which documents it.
 
-import type { Fields } from '../call.js'
+import type { Fields } from '../client/call.js'
 
 /** Who sent a request. */
 export interface Peer {

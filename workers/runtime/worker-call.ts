@@ -2,8 +2,8 @@
 // once: with the end of the response, after a body that the app goes on reading, or in answer to a cancellation.
 
 import { AsyncResource } from 'node:async_hooks'
-import type { QueueReader } from '../src/channel/call-queue.js'
-import { describeError, withoutQuery } from '../src/channel/describe-error.js'
+import type { QueueReader } from '../../src/channel/call-queue.js'
+import { describeError, withoutQuery } from '../../src/channel/describe-error.js'
 import {
   CALL_UPDATE,
   CLOSE,
@@ -16,12 +16,12 @@ import {
   RESPONSE_HEAD,
   RESPONSE_INTERIM,
   UNFRAMED,
-} from '../src/channel/frames.js'
-import { putLatin1 } from '../src/channel/text.js'
-import { copyBytes } from '../src/protocol/copy.js'
-import { HeddleError, statusOf } from '../src/protocol/errors.js'
-import { dateField, statusLine } from '../src/protocol/head-text.js'
-import { REASONS } from '../src/protocol/reasons.js'
+} from '../../src/channel/frames.js'
+import { putLatin1 } from '../../src/channel/text.js'
+import { copyBytes } from '../../src/protocol/copy.js'
+import { HeddleError, statusOf } from '../../src/protocol/errors.js'
+import { dateField, statusLine } from '../../src/protocol/head-text.js'
+import { REASONS } from '../../src/protocol/reasons.js'
 import type { Exchange, ExchangeListener, Fields } from './app.js'
 import { ClaimedRequest } from './claimed-request.js'
 import { IncomingBody } from './incoming-body.js'

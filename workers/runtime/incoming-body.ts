@@ -1,4 +1,4 @@
-import { costOf, creditDue } from '../src/channel/frames.js'
+import { costOf, creditDue } from '../../src/channel/frames.js'
 import type { Fields } from './app.js'
 
 /** The pieces of a streamed request body that have arrived and are not yet read. */

@@ -1,4 +1,4 @@
-import { STDERR, STDOUT } from '../src/channel/frames.js'
+import { STDERR, STDOUT } from '../../src/channel/frames.js'
 import type { Outbox } from './outbox.js'
 
 /**

@@ -8,9 +8,9 @@
 import { AsyncResource } from 'node:async_hooks'
 import { performance } from 'node:perf_hooks'
 import { setImmediate } from 'node:timers'
-import { ASLEEP, ASLEEP_FULL, type Bell } from '../src/channel/bell.js'
-import { QueueReader } from '../src/channel/call-queue.js'
-import { FrameReader } from '../src/channel/frame-ring.js'
+import { ASLEEP, ASLEEP_FULL, type Bell } from '../../src/channel/bell.js'
+import { QueueReader } from '../../src/channel/call-queue.js'
+import { FrameReader } from '../../src/channel/frame-ring.js'
 import {
   CANCEL,
   CREDIT,
@@ -19,7 +19,7 @@ import {
   REQUEST_END,
   REQUEST_FAILED,
   SIGNAL,
-} from '../src/channel/frames.js'
+} from '../../src/channel/frames.js'
 import {
   CALL_COST,
   CALL_START,
@@ -34,14 +34,14 @@ import {
   STAND_BY,
   type WorkerMemory,
   type WorkerTask,
-} from '../src/channel/worker-memory.js'
-import { copyOf } from '../src/protocol/copy.js'
-import { HeddleError } from '../src/protocol/errors.js'
+} from '../../src/channel/worker-memory.js'
+import { copyOf } from '../../src/protocol/copy.js'
+import { HeddleError } from '../../src/protocol/errors.js'
 import { noteStreamedBytes } from './allocator.js'
 import type { App } from './app.js'
-import { WorkerExchange } from './exchange.js'
 import type { Outbox } from './outbox.js'
 import { ProxyTrust } from './trust.js'
+import { WorkerExchange } from './worker-call.js'
 
 /** After this many milliseconds of claiming, the app's timers and sockets get their turn. */
 const TURN_LENGTH = 1

@@ -1,7 +1,7 @@
-import type { ResponseHead } from '../../protocol/response-head.js'
-import { type BodySource, type Call, type CallListener, codeOf, type Transport } from '../call.js'
-import type { Timeouts } from '../options.js'
-import { endOfHead, isIdempotent } from '../request-head.js'
+import { type BodySource, type Call, type CallListener, codeOf, type Transport } from '../client/call.js'
+import type { Timeouts } from '../client/options.js'
+import { endOfHead, isIdempotent } from '../client/request-head.js'
+import type { ResponseHead } from '../protocol/response-head.js'
 import type { Upstream, Upstreams } from './upstreams.js'
 
 /** What all calls through one proxy share. */

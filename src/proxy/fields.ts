@@ -1,9 +1,9 @@
 // What the proxy changes in a head, in each direction.
 
-import { fieldValue, withoutFields } from '../../message/fields.js'
-import type { ResponseHead } from '../../protocol/response-head.js'
-import type { Fields } from '../call.js'
-import { connectionOptions, endToEnd, HOP_BY_HOP } from '../hop-by-hop.js'
+import type { Fields } from '../client/call.js'
+import { connectionOptions, endToEnd, HOP_BY_HOP } from '../client/hop-by-hop.js'
+import { fieldValue, withoutFields } from '../message/fields.js'
+import type { ResponseHead } from '../protocol/response-head.js'
 import type { Peer } from './downstream.js'
 
 export const PLAIN_TEXT: Fields = Object.freeze(['Content-Type', 'text/plain; charset=utf-8'])

@@ -1,4 +1,4 @@
-import { costOf, MAX_PIECE, MIN_WINDOW } from '../src/channel/frames.js'
+import { costOf, MAX_PIECE, MIN_WINDOW } from '../../src/channel/frames.js'
 
 const NO_BYTES = new Uint8Array(0)
 

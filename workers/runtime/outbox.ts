@@ -1,8 +1,8 @@
-import { Bell } from '../src/channel/bell.js'
-import { FrameWriter } from '../src/channel/frame-ring.js'
-import { END, LOG, type LogEntry, MAX_PIECE } from '../src/channel/frames.js'
-import { HEARTBEAT, OUTBOX_OFFSET, SESSION_BUFFER_BYTES, type WorkerMemory } from '../src/channel/worker-memory.js'
-import { copyBytes } from '../src/protocol/copy.js'
+import { Bell } from '../../src/channel/bell.js'
+import { FrameWriter } from '../../src/channel/frame-ring.js'
+import { END, LOG, type LogEntry, MAX_PIECE } from '../../src/channel/frames.js'
+import { HEARTBEAT, OUTBOX_OFFSET, SESSION_BUFFER_BYTES, type WorkerMemory } from '../../src/channel/worker-memory.js'
+import { copyBytes } from '../../src/protocol/copy.js'
 
 /**
  * A worker's end of the session buffer towards the acceptor. Sending is synchronous, so what was sent survives a crash
