@@ -16,7 +16,7 @@ export interface SignalOwner {
 
 /** What a server knows of a request. */
 export interface Arrival extends SignalOwner {
-  readonly exchange: LazyFields & { readonly method: string }
+  readonly call: LazyFields & { readonly method: string }
 }
 
 type Input = string | URL | Request | LightRequest
@@ -69,9 +69,9 @@ export class LightRequest {
     }
     servedRequest = (arrival, url, source, limit) => {
       const request = new LightRequest(BLANK)
-      request.#method = arrival.exchange.method
+      request.#method = arrival.call.method
       request.#url = url
-      request.#head = arrival.exchange
+      request.#head = arrival.call
       request.#signalOwner = arrival
       if (source !== null) {
         request.#body = new Body(source)

@@ -2,12 +2,12 @@
 
 export const SERVED_CALL = Symbol.for('heddle.servedCall')
 
-/** `E` is the workers' `Exchange`, which this layer does not know. */
+/** `E` is the workers' `Call`, which this layer does not know. */
 export interface ServedCall<E> {
-  readonly exchange: E
+  readonly call: E
   /** Like listening to `request.signal`, at less cost. Called on a half-close, and again when the call is cancelled. */
   onAbort(listener: (reason: Error) => void): void
-  /** From now on the caller answers and listens on the exchange. What the handler returns is ignored. */
+  /** From now on the caller answers and listens on the call. What the handler returns is ignored. */
   takeOver(): void
 }
 

@@ -1,4 +1,4 @@
-// The client's side of a proxied call: the part of the workers' `Exchange` that the proxy uses, and which documents it.
+// The client's side of a proxied call: the part of the workers' `Call` that the proxy uses, and which documents it.
 
 import type { Fields } from '../client/call.js'
 

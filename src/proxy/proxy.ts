@@ -101,15 +101,15 @@ class ProxiedRequest implements CallListener {
   start(route: Route): void {
     const served = this.#served
     // First, so that the adapter's listener is in place. It fires at once if the client has already gone.
-    served?.onAbort((reason) => this.#onAbort(reason, served.exchange.cancelled))
-    const request = forwarded(this.#request, served?.exchange)
+    served?.onAbort((reason) => this.#onAbort(reason, served.call.cancelled))
+    const request = forwarded(this.#request, served?.call)
     if (!route.upstreams.allows(request.target)) {
       this.#answer(receivedResponse(400, '', PLAIN_TEXT, REFUSED_TARGET))
       return
     }
     this.#forward = new Forward(route, request, this)
     if (served === undefined) this.#follow(this.#request.signal)
-    else if (this.#abortedBy) this.#onAbort(this.#abortedBy, served.exchange.cancelled)
+    else if (this.#abortedBy) this.#onAbort(this.#abortedBy, served.call.cancelled)
   }
 
   onHead(head: ResponseHead): void {
@@ -118,7 +118,7 @@ class ProxiedRequest implements CallListener {
     if (head.status === 101 && served) {
       // No Response can stand for a tunnel. The one returned here is ignored.
       served.takeOver()
-      const relay = new Relay(served.exchange)
+      const relay = new Relay(served.call)
       relay.adopt(forward)
       relay.onHead(head)
       this.#answer(receivedResponse(200, '', NO_FIELDS, null))

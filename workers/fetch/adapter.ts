@@ -1,6 +1,6 @@
 import type { FetchContext } from '../../src/message/handlers.js'
 import { servedRequest } from '../../src/message/request.js'
-import type { App, Exchange, WorkerContext } from '../runtime/app.js'
+import type { App, Call, WorkerContext } from '../runtime/app.js'
 import { FetchCall } from './call.js'
 import { Context, workerFacts } from './context.js'
 import { tolerateExcusedRejections } from './excuses.js'
@@ -19,15 +19,15 @@ export function fetchApp(handler: Handler, worker: WorkerContext): App {
   const makeRequest = worker.nativeGlobals ? nativeRequestMaker(worker.maxBufferedBody) : servedRequest
   return {
     shape: 'fetch',
-    handle(exchange: Exchange): void {
-      const url = requestUrl(exchange, worker)
+    handle(call: Call): void {
+      const url = requestUrl(call, worker)
       if (url === undefined) return
-      const call = new FetchCall(exchange)
-      const request = makeRequest(call, url, call.source, worker.maxBufferedBody)
-      const context = new Context(call, facts)
+      const fetchCall = new FetchCall(call)
+      const request = makeRequest(fetchCall, url, fetchCall.source, worker.maxBufferedBody)
+      const context = new Context(fetchCall, facts)
       const result = handler.fetch(request, context, context)
-      if (isThenable(result)) answerLater(call, result)
-      else call.answer(result)
+      if (isThenable(result)) answerLater(fetchCall, result)
+      else fetchCall.answer(result)
     },
   }
 }
@@ -36,9 +36,9 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function'
 }
 
-function answerLater(call: FetchCall, result: PromiseLike<unknown>): void {
+function answerLater(fetchCall: FetchCall, result: PromiseLike<unknown>): void {
   result.then(
-    (response) => call.answer(response),
-    (error) => call.fail(error),
+    (response) => fetchCall.answer(response),
+    (error) => fetchCall.fail(error),
   )
 }

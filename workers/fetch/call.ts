@@ -4,7 +4,7 @@ import { type ResponseParts, takeResponse } from '../../src/message/response.js'
 import type { ServedCall } from '../../src/message/served-call.js'
 import { type ByteSource, isSource } from '../../src/message/source.js'
 import { HeddleError } from '../../src/protocol/errors.js'
-import type { Exchange, ExchangeListener } from '../runtime/app.js'
+import type { Call, CallListener } from '../runtime/app.js'
 import { excuse } from './excuses.js'
 import { RequestSource } from './request-source.js'
 import { ResponsePump } from './response-pump.js'
@@ -13,19 +13,19 @@ import { truthfulFields } from './sniff.js'
 /** The standard gives requests with these methods no body. */
 const BODILESS_METHOD = /^(?:get|head|trace|track)$/i
 
-/** One call to a Fetch handler: passes the exchange's events on to its signal and streams, and sends its response. */
-export class FetchCall implements Arrival, ServedCall<Exchange> {
-  readonly exchange: Exchange
+/** One call to a Fetch handler: passes the call's events on to its signal and streams, and sends its response. */
+export class FetchCall implements Arrival, ServedCall<Call> {
+  readonly call: Call
   readonly source: RequestSource | null
   #controller: AbortController | undefined
   #abortListeners: ((reason: Error) => void)[] | undefined
   #pump: ResponsePump | undefined
   #takenOver = false
 
-  constructor(exchange: Exchange) {
-    this.exchange = exchange
-    const hasBody = exchange.bodyLength !== 0 && !BODILESS_METHOD.test(exchange.method)
-    this.source = hasBody ? new RequestSource(exchange) : null
+  constructor(call: Call) {
+    this.call = call
+    const hasBody = call.bodyLength !== 0 && !BODILESS_METHOD.test(call.method)
+    this.source = hasBody ? new RequestSource(call) : null
     if (hasBody) this.#listen()
   }
 
@@ -42,7 +42,7 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
     this.#listen()
     this.#abortListeners ??= []
     this.#abortListeners.push(listener)
-    if (this.exchange.abortReason !== undefined) listener(excuse(this.exchange.abortReason))
+    if (this.call.abortReason !== undefined) listener(excuse(this.call.abortReason))
   }
 
   takeOver(): void {
@@ -61,7 +61,7 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
       } else {
         const fields = parts.doubtful && content !== null ? truthfulFields(parts.fields, content) : parts.fields
         this.source?.outlastResponse()
-        this.exchange.respond(parts.status, parts.reason, fields, content)
+        this.call.respond(parts.status, parts.reason, fields, content)
       }
     } catch (error) {
       this.fail(error)
@@ -69,21 +69,21 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
   }
 
   fail(error: unknown): void {
-    this.exchange.fail(error)
+    this.call.fail(error)
   }
 
   #stream(parts: ResponseParts, source: ByteSource): void {
     this.#listen()
-    this.#pump = new ResponsePump(this.exchange, source, this.source)
+    this.#pump = new ResponsePump(this.call, source, this.source)
     this.#pump.start(parts)
   }
 
   /** Most calls have no events to hear, and go without a listener. */
   #listen(): void {
-    this.exchange.listener ??= this.#listener()
+    this.call.listener ??= this.#listener()
   }
 
-  #listener(): ExchangeListener {
+  #listener(): CallListener {
     return {
       onReadable: () => this.source?.wake(),
       onDrain: () => this.#pump?.onDrain(),
@@ -91,7 +91,7 @@ export class FetchCall implements Arrival, ServedCall<Exchange> {
         excuse(reason)
         // The signal first: apps close their stream when it fires, which throws if the stream is already cancelled.
         for (const listener of this.#abortListeners ?? []) listener(reason)
-        if (this.exchange.cancelled) this.#pump?.cancel(reason)
+        if (this.call.cancelled) this.#pump?.cancel(reason)
       },
     }
   }

@@ -2,7 +2,7 @@ import type { InspectOptions } from 'node:util'
 import type { CallContext } from '../../src/message/handlers.js'
 import { describe, INSPECT, pick } from '../../src/message/inspect.js'
 import { SERVED_CALL, type ServedCall } from '../../src/message/served-call.js'
-import type { Exchange, WorkerContext } from '../runtime/app.js'
+import type { Call, WorkerContext } from '../runtime/app.js'
 import type { FetchCall } from './call.js'
 import type { RequestSource } from './request-source.js'
 
@@ -17,24 +17,24 @@ export function workerFacts(worker: WorkerContext): WorkerFacts {
 export class Context implements CallContext {
   readonly workerId: number
   readonly waitUntil: CallContext['waitUntil']
-  readonly #call: FetchCall
+  readonly #fetchCall: FetchCall
 
-  constructor(call: FetchCall, facts: WorkerFacts) {
+  constructor(fetchCall: FetchCall, facts: WorkerFacts) {
     this.workerId = facts.workerId
-    this.waitUntil = call.source === null ? facts.waitUntil : counting(facts, call.source)
-    this.#call = call
+    this.waitUntil = fetchCall.source === null ? facts.waitUntil : counting(facts, fetchCall.source)
+    this.#fetchCall = fetchCall
   }
 
   get clientAddress(): string {
-    return this.#call.exchange.clientAddress
+    return this.#fetchCall.call.clientAddress
   }
 
   get requestId(): string {
-    return this.#call.exchange.requestId
+    return this.#fetchCall.call.requestId
   }
 
-  get [SERVED_CALL](): ServedCall<Exchange> {
-    return this.#call
+  get [SERVED_CALL](): ServedCall<Call> {
+    return this.#fetchCall
   }
 
   toJSON(): object {

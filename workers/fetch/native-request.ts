@@ -27,8 +27,8 @@ export function nativeRequestMaker(limit: number): typeof servedRequest {
     },
   })
 
-  return ({ exchange, signal }, url, source) => {
-    const { method, fields } = exchange
+  return ({ call, signal }, url, source) => {
+    const { method, fields } = call
     const request = new ServedRequest(url, {
       method: REFUSED_METHOD.test(method) ? 'GET' : method,
       body: source === null ? null : streamOfSource(source),

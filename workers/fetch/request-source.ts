@@ -1,7 +1,7 @@
 import { setImmediate, setTimeout } from 'node:timers'
 import type { ByteSource, Piece } from '../../src/message/source.js'
 import { HeddleError } from '../../src/protocol/errors.js'
-import type { Exchange } from '../runtime/app.js'
+import type { Call } from '../runtime/app.js'
 import { excuse } from './excuses.js'
 
 /** After the response, an app that has not asked for more of the body for this long is taken to be done with it. */
@@ -16,15 +16,15 @@ export class RequestSource implements ByteSource {
   readonly givesAway = true
   /** How many promises the handler has given to `waitUntil` that are still open. One of them may be a slow reader. */
   backgroundWork = 0
-  readonly #exchange: Exchange
+  readonly #call: Call
   #state: 'unread' | 'reading' | 'done' = 'unread'
   #waiting: { resolve(piece: Piece): void; reject(error: unknown): void } | undefined
   #stream: ReadableStream | undefined
   #steps = 0
 
-  constructor(exchange: Exchange) {
-    this.#exchange = exchange
-    this.length = exchange.bodyLength
+  constructor(call: Call) {
+    this.#call = call
+    this.length = call.bodyLength
   }
 
   read(): Piece | Promise<Piece> {
@@ -45,7 +45,7 @@ export class RequestSource implements ByteSource {
     this.#stream = stream
   }
 
-  /** Settles the pending read, if there is one and the exchange has news for it. */
+  /** Settles the pending read, if there is one and the call has news for it. */
   wake(): void {
     const waiting = this.#waiting
     if (waiting === undefined) return
@@ -63,7 +63,7 @@ export class RequestSource implements ByteSource {
   outlastResponse(): void {
     // A web stream passes its first read on only some microtasks after it got its reader.
     if (this.#state === 'reading' || (this.#state === 'unread' && this.#stream?.locked)) {
-      this.#exchange.keepBody = true
+      this.#call.keepBody = true
       setImmediate(() => this.#dropIfIdle(-1))
     }
   }
@@ -73,7 +73,7 @@ export class RequestSource implements ByteSource {
     const steps = this.#steps
     const busy = steps !== stepsBefore || this.#waiting !== undefined || this.backgroundWork > 0
     if (this.#state === 'reading' && busy) setTimeout(() => this.#dropIfIdle(steps), IDLE_MS)
-    else this.#exchange.keepBody = false
+    else this.#call.keepBody = false
   }
 
   #next(): Piece | undefined {
@@ -81,7 +81,7 @@ export class RequestSource implements ByteSource {
     this.#state = 'reading'
     this.#steps++
     try {
-      const piece = this.#exchange.read()
+      const piece = this.#call.read()
       if (piece === null) this.#finish()
       return piece
     } catch (error) {
@@ -91,6 +91,6 @@ export class RequestSource implements ByteSource {
 
   #finish(): void {
     this.#state = 'done'
-    this.#exchange.keepBody = false
+    this.#call.keepBody = false
   }
 }

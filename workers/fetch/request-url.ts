@@ -1,7 +1,7 @@
 // The absolute URL of a call, exactly as `new URL` would write it. Usual requests need no URL parser.
 
 import { contentTypeOnly } from '../../src/message/fields.js'
-import type { Exchange, WorkerContext } from '../runtime/app.js'
+import type { Call, WorkerContext } from '../runtime/app.js'
 
 /** Only characters that the URL parser leaves alone, and no segment that starts with a dot in either spelling. */
 const PLAIN_TARGET = /^(?:\/(?!\.|%2[eE])[\w!$%&'()*+,\-.:;=@~]*)+(?:\?[\w!$%&()*+,\-./:;=?@[\]~]*)?$/
@@ -16,9 +16,9 @@ const httpsOrigins = new Map<string, string>()
 const latest = { host: 'localhost', secure: false, origin: 'http://localhost' }
 
 /** If no URL can have the request's host, this answers 400 and gives undefined. */
-export function requestUrl(exchange: Exchange, worker: WorkerContext): string | undefined {
-  let path = exchange.target
-  let host = exchange.peerTrusted ? forwardedHost(exchange) : undefined
+export function requestUrl(call: Call, worker: WorkerContext): string | undefined {
+  let path = call.target
+  let host = call.peerTrusted ? forwardedHost(call) : undefined
   if (path === '*') {
     path = '/*'
   } else if (path[0] !== '/') {
@@ -27,9 +27,9 @@ export function requestUrl(exchange: Exchange, worker: WorkerContext): string | 
     host ??= authority
     path = rest
   }
-  const origin = originOf(host ?? (exchange.field('host') || localHost(worker)), exchange.secure)
+  const origin = originOf(host ?? (call.field('host') || localHost(worker)), call.secure)
   if (origin === undefined) {
-    exchange.respond(400, '', contentTypeOnly('text/plain; charset=utf-8'), 'The host of the request is not valid\n')
+    call.respond(400, '', contentTypeOnly('text/plain; charset=utf-8'), 'The host of the request is not valid\n')
     return undefined
   }
   const url = origin + path
@@ -37,8 +37,8 @@ export function requestUrl(exchange: Exchange, worker: WorkerContext): string | 
 }
 
 /** The last value is the one that the trusted peer wrote. */
-function forwardedHost(exchange: Exchange): string | undefined {
-  const hosts = exchange.field('x-forwarded-host')
+function forwardedHost(call: Call): string | undefined {
+  const hosts = call.field('x-forwarded-host')
   return hosts?.slice(hosts.lastIndexOf(',') + 1).trim() || undefined
 }
 

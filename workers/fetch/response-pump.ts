@@ -4,7 +4,7 @@ import { type Fields, indexOfField } from '../../src/message/fields.js'
 import type { ResponseParts } from '../../src/message/response.js'
 import { type ByteSource, ignore, type Piece } from '../../src/message/source.js'
 import { HeddleError } from '../../src/protocol/errors.js'
-import type { Exchange } from '../runtime/app.js'
+import type { Call } from '../runtime/app.js'
 import { excuse } from './excuses.js'
 import type { RequestSource } from './request-source.js'
 import { truthfulFields } from './sniff.js'
@@ -16,24 +16,24 @@ type Read = Piece | Promise<Piece>
 
 /** Sends a response with a streamed body, reading it no faster than the client takes it. Never throws. */
 export class ResponsePump {
-  readonly #exchange: Exchange
+  readonly #call: Call
   readonly #source: ByteSource
   readonly #requestBody: RequestSource | null
   #state: 'running' | 'backed up' | 'done' = 'running'
   #turnEnds = performance.now() + TURN_LENGTH
 
-  constructor(exchange: Exchange, source: ByteSource, requestBody: RequestSource | null) {
-    this.#exchange = exchange
+  constructor(call: Call, source: ByteSource, requestBody: RequestSource | null) {
+    this.#call = call
     this.#source = source
     this.#requestBody = requestBody
   }
 
   start(parts: ResponseParts): void {
-    const exchange = this.#exchange
+    const call = this.#call
     try {
-      if (exchange.cancelled) throw exchange.abortReason
+      if (call.cancelled) throw call.abortReason
       // Before the head: if the body is the request's, this read sends `100 Continue`, which has to come first.
-      const first = exchange.method === 'HEAD' ? null : this.#source.read()
+      const first = call.method === 'HEAD' ? null : this.#source.read()
       const sniff = parts.doubtful && indexOfField(parts.fields, 'content-encoding') !== -1
       if (!sniff || first === null) this.#begin(parts, parts.fields, first)
       else this.#beginAfterSniffing(parts, first).catch(this.#fail)
@@ -53,7 +53,7 @@ export class ResponsePump {
     this.#state = 'done'
     this.#source.cancel(excuse(reason))
     // In blocking mode a cancelled call keeps its worker until it has an answer.
-    if (this.#exchange.cancelled) this.#exchange.destroy()
+    if (this.#call.cancelled) this.#call.destroy()
   }
 
   async #beginAfterSniffing(parts: ResponseParts, first: Read): Promise<void> {
@@ -68,8 +68,8 @@ export class ResponsePump {
     const addLength = length >= 0 && indexOfField(fields, 'content-length') === -1
     // If the head is refused or has no body, nobody else looks at this read.
     if (first instanceof Promise) first.catch(ignore)
-    this.#exchange.start(status, reason, addLength ? [...fields, 'content-length', `${length}`] : fields)
-    if (this.#exchange.wantsBody) {
+    this.#call.start(status, reason, addLength ? [...fields, 'content-length', `${length}`] : fields)
+    if (this.#call.wantsBody) {
       this.#follow(first)
     } else {
       this.cancel(new HeddleError('HEDDLE_BODY_UNWANTED', 'This response has no body (HEAD, 204 or 304)'))
@@ -115,7 +115,7 @@ export class ResponsePump {
       this.#end()
       return false
     }
-    const accepted = piece.length === 0 || this.#exchange.write(piece)
+    const accepted = piece.length === 0 || this.#call.write(piece)
     // A piece too many for the declared length cancels the call.
     if (this.#state !== 'running') return false
     if (!accepted) this.#state = 'backed up'
@@ -127,12 +127,12 @@ export class ResponsePump {
   #end(): void {
     this.#state = 'done'
     this.#requestBody?.outlastResponse()
-    this.#exchange.end()
+    this.#call.end()
   }
 
   readonly #fail = (error: unknown): void => {
     if (this.#state === 'done') return
     this.cancel(error)
-    this.#exchange.fail(error)
+    this.#call.fail(error)
   }
 }

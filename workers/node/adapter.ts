@@ -1,7 +1,7 @@
 import { captureRejectionSymbol } from 'node:events'
 import { createServer, type RequestListener, type Server } from 'node:http'
 import { HeddleError } from '../../src/protocol/errors.js'
-import type { App, Exchange, WorkerContext } from '../runtime/app.js'
+import type { App, Call, WorkerContext } from '../runtime/app.js'
 import { CallSocket } from './call-socket.js'
 import { captureRejections } from './internals.js'
 import { RequestSocket } from './request-socket.js'
@@ -16,9 +16,9 @@ export function nodeApp(target: RequestListener | Server, context: WorkerContext
   failCallsOnRejection(server)
   return {
     shape: 'node',
-    handle(exchange: Exchange): void {
-      if (exchange.wantsUpgrade && new UpgradeSocket(exchange, site).offer()) return
-      new RequestSocket(exchange, site).serve()
+    handle(call: Call): void {
+      if (call.wantsUpgrade && new UpgradeSocket(call, site).offer()) return
+      new RequestSocket(call, site).serve()
     },
   }
 }

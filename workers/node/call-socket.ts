@@ -1,7 +1,7 @@
 import type { Server, ServerResponse } from 'node:http'
 import { type AddressInfo, isIPv6 } from 'node:net'
 import { Duplex, type DuplexOptions, type Readable } from 'node:stream'
-import type { Exchange, ExchangeListener, WorkerContext } from '../runtime/app.js'
+import type { Call, CallListener, WorkerContext } from '../runtime/app.js'
 import type { WriteCallback } from './internals.js'
 import { RawResponse } from './raw-response.js'
 
@@ -14,7 +14,7 @@ const OPTIONS: DuplexOptions = { decodeStrings: false }
 
 function ignore(): void {}
 
-/** The exchange takes strings as UTF-8. */
+/** The call takes strings as UTF-8. */
 export function encoded(piece: string | Uint8Array, encoding: BufferEncoding | null | undefined): string | Uint8Array {
   const plain = typeof piece !== 'string' || !encoding || encoding === 'utf8' || piece === ''
   return plain ? piece : Buffer.from(piece, encoding)
@@ -22,10 +22,10 @@ export function encoded(piece: string | Uint8Array, encoding: BufferEncoding | n
 
 /**
  * What the app knows as `request.socket`. It stands for one call, not for the connection, whose next call may go to
- * another worker. Once the exchange has started, what is written here is body. Before that it is taken as raw HTTP,
+ * another worker. Once the call has started, what is written here is body. Before that it is taken as raw HTTP,
  * which is how interim responses and the answer to an upgrade arrive.
  */
-export abstract class CallSocket extends Duplex implements ExchangeListener {
+export abstract class CallSocket extends Duplex implements CallListener {
   /** As on Node's sockets: the response in progress. */
   _httpMessage: ServerResponse | null = null
   /** These two count body bytes only. */
@@ -36,22 +36,22 @@ export abstract class CallSocket extends Duplex implements ExchangeListener {
   protected wantsInput = false
   protected inputEnded = false
 
-  readonly #exchange: Exchange
+  readonly #call: Call
   readonly #context: WorkerContext
   #raw: RawResponse | undefined
   #timer: NodeJS.Timeout | undefined
   #afterDrain: WriteCallback | undefined
 
-  constructor(exchange: Exchange, server: Server, context: WorkerContext) {
+  constructor(call: Call, server: Server, context: WorkerContext) {
     super(OPTIONS)
     this.server = server
-    this.#exchange = exchange
+    this.#call = call
     this.#context = context
   }
 
   /** Private underneath, so that logging a request does not print the worker's shared memory. */
-  get exchange(): Exchange {
-    return this.#exchange
+  get call(): Call {
+    return this.#call
   }
 
   /** Set once the app has written HTTP to the socket itself. */
@@ -60,15 +60,15 @@ export abstract class CallSocket extends Duplex implements ExchangeListener {
   }
 
   get remoteAddress(): string | undefined {
-    return this.#exchange.clientAddress || undefined
+    return this.#call.clientAddress || undefined
   }
 
   get remotePort(): number | undefined {
-    return this.#exchange.peerPort || undefined
+    return this.#call.peerPort || undefined
   }
 
   get remoteFamily(): string | undefined {
-    return familyOf(this.#exchange.clientAddress)
+    return familyOf(this.#call.clientAddress)
   }
 
   get localAddress(): string | undefined {
@@ -85,7 +85,7 @@ export abstract class CallSocket extends Duplex implements ExchangeListener {
 
   /** Like Node's, true or absent. */
   get encrypted(): true | undefined {
-    return this.#exchange.secure || undefined
+    return this.#call.secure || undefined
   }
 
   /** For code that sees `encrypted`. The acceptor asks for no client certificate, for which Node gives this. */
@@ -151,13 +151,13 @@ export abstract class CallSocket extends Duplex implements ExchangeListener {
 
   /** Answers as for a handler that threw. */
   fail(error: unknown): void {
-    this.#exchange.fail(error)
+    this.#call.fail(error)
     this.destroy()
   }
 
   /** Runs `next` once all output is with the acceptor. One caller waits at a time. */
   whenDrained(next: WriteCallback): void {
-    if (this.#exchange.backedUp) this.#afterDrain = next
+    if (this.#call.backedUp) this.#afterDrain = next
     else next()
   }
 
@@ -185,7 +185,7 @@ export abstract class CallSocket extends Duplex implements ExchangeListener {
     while (this.wantsInput && !this.inputEnded && !this.destroyed) {
       let piece: Buffer | null | undefined
       try {
-        piece = this.#exchange.read()
+        piece = this.#call.read()
       } catch (error) {
         this.onInputError(error)
         return
@@ -227,11 +227,11 @@ export abstract class CallSocket extends Duplex implements ExchangeListener {
   #pass(piece: string | Uint8Array): void {
     if (piece.length === 0) return
     this.bytesWritten += Buffer.byteLength(piece)
-    if (this.#exchange.started && !this.#raw?.started) {
-      this.#exchange.write(piece)
+    if (this.#call.started && !this.#raw?.started) {
+      this.#call.write(piece)
       return
     }
-    this.#raw ??= new RawResponse(this.#exchange)
+    this.#raw ??= new RawResponse(this.#call)
     this.#raw.write(piece)
     this.onRawWrite()
   }

@@ -8,20 +8,20 @@ import { copyOf } from '../../src/protocol/copy.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import { type ResponseHead, ResponseHeadParser, responseFraming } from '../../src/protocol/response-head.js'
 import { SessionInputBuffer } from '../../src/protocol/session-input-buffer.js'
-import type { Exchange } from '../runtime/app.js'
+import type { Call } from '../runtime/app.js'
 
 const HEAD_BUFFER_SIZE = 512
 
-/** Turns the HTTP that an app writes to its socket back into calls of the exchange, which frames it anew. */
+/** Turns the HTTP that an app writes to its socket back into calls of the call, which frames it anew. */
 export class RawResponse {
   #state: 'head' | 'body' | 'switched' | 'complete' = 'head'
   #input: SessionInputBuffer | undefined = new SessionInputBuffer(HEAD_BUFFER_SIZE)
   #decoder: BodyDecoder | undefined
   readonly #parser = new ResponseHeadParser()
-  readonly #exchange: Exchange
+  readonly #call: Call
 
-  constructor(exchange: Exchange) {
-    this.#exchange = exchange
+  constructor(call: Call) {
+    this.#call = call
   }
 
   /** Whether a final head, or a 101, has been written. */
@@ -40,7 +40,7 @@ export class RawResponse {
   /** Throws if the bytes are not a response. */
   write(piece: string | Uint8Array): void {
     const input = this.#input
-    if (this.switched) this.#exchange.write(piece)
+    if (this.switched) this.#call.write(piece)
     if (!input) return
     input.fill(typeof piece === 'string' ? Buffer.from(piece) : piece)
     try {
@@ -53,9 +53,9 @@ export class RawResponse {
 
   /** The app will write no more. A body that is short of its framing cuts the connection. */
   end(): void {
-    if (this.switched) this.#exchange.end()
+    if (this.switched) this.#call.end()
     else if (this.#decoder instanceof UntilCloseDecoder) this.#complete()
-    else if (!this.complete) this.#exchange.destroy()
+    else if (!this.complete) this.#call.destroy()
   }
 
   #parse(input: SessionInputBuffer): void {
@@ -65,7 +65,7 @@ export class RawResponse {
       this.#onHead(head)
     }
     if (this.switched) {
-      if (input.length > 0) this.#exchange.write(copyOf(input.bytes, input.start, input.end))
+      if (input.length > 0) this.#call.write(copyOf(input.bytes, input.start, input.end))
       this.#input = undefined
     }
     while (this.#decoder) {
@@ -75,7 +75,7 @@ export class RawResponse {
         this.#complete()
         return
       }
-      this.#exchange.write(copyOf(input.bytes, input.start, input.start + count))
+      this.#call.write(copyOf(input.bytes, input.start, input.start + count))
       this.#decoder.take(input, count)
     }
   }
@@ -83,11 +83,11 @@ export class RawResponse {
   #onHead(head: ResponseHead): void {
     const { status, reason, fields } = head
     if (status < 200 && status !== 101) {
-      this.#exchange.inform(status, fields)
+      this.#call.inform(status, fields)
       return
     }
-    const { bodyLength } = responseFraming(head, this.#exchange.method)
-    this.#exchange.start(status, reason, fields)
+    const { bodyLength } = responseFraming(head, this.#call.method)
+    this.#call.start(status, reason, fields)
     if (status === 101) {
       this.#state = 'switched'
       return
@@ -98,7 +98,7 @@ export class RawResponse {
   }
 
   #complete(): void {
-    this.#exchange.end(this.#decoder?.trailers)
+    this.#call.end(this.#decoder?.trailers)
     this.#state = 'complete'
     this.#decoder = undefined
     this.#input = undefined

@@ -1,5 +1,5 @@
 import { channel } from 'node:diagnostics_channel'
-import type { Exchange } from '../runtime/app.js'
+import type { Call } from '../runtime/app.js'
 import { CallSocket, connectionReset } from './call-socket.js'
 import { detachSignal, type Request, type Response, type WriteCallback } from './internals.js'
 import { type ResponseSocket, ResponseWriter, writerOf } from './response-writer.js'
@@ -28,17 +28,17 @@ export class RequestSocket extends CallSocket implements ResponseSocket {
   #discarding = false
   #graceTimer: NodeJS.Timeout | undefined
 
-  constructor(exchange: Exchange, site: Site) {
-    super(exchange, site.server, site.context)
+  constructor(call: Call, site: Site) {
+    super(call, site.server, site.context)
     const request = site.createRequest(this)
     this.#request = request
     this.#response = site.createResponse(request)
     this.#writer = new ResponseWriter(this, this.#response, site.uniqueHeaders)
     this.#response.on('finish', onFinish)
     // Most bodies are empty or arrive with the head.
-    if (exchange.readable === exchange.bodyLength) {
-      if (exchange.bodyLength > 0) request.push(exchange.read())
-      this.bytesRead = exchange.bodyLength
+    if (call.readable === call.bodyLength) {
+      if (call.bodyLength > 0) request.push(call.read())
+      this.bytesRead = call.bodyLength
       this.inputEnded = true
       request.complete = true
       request.push(null)
@@ -50,14 +50,14 @@ export class RequestSocket extends CallSocket implements ResponseSocket {
   }
 
   serve(): void {
-    const { exchange, server } = this
-    exchange.listener = this
+    const { call, server } = this
+    call.listener = this
     if (server.timeout > 0) this.setTimeout(server.timeout)
-    if (exchange.abortReason) this.onAbort()
+    if (call.abortReason) this.onAbort()
     if (this.destroyed) return
     if (requestStart.hasSubscribers) requestStart.publish(this.#traced())
     try {
-      const asks = server.listenerCount('checkContinue') > 0 && exchange.httpMinor > 0 && exchange.field('expect')
+      const asks = server.listenerCount('checkContinue') > 0 && call.httpMinor > 0 && call.field('expect')
       server.emit(asks ? 'checkContinue' : 'request', this.#request, this.#response)
     } catch (error) {
       this.fail(error)
@@ -83,13 +83,13 @@ export class RequestSocket extends CallSocket implements ResponseSocket {
   }
 
   protected override onInputEnd(): void {
-    const { trailers } = this.exchange
+    const { trailers } = this.call
     this.#request.complete = true
     this.#request._addHeaderLines(trailers, trailers.length)
   }
 
   protected onInputError(error: unknown): void {
-    if (this.exchange.cancelled) this.destroy()
+    if (this.call.cancelled) this.destroy()
     else this.fail(error)
   }
 
@@ -100,18 +100,18 @@ export class RequestSocket extends CallSocket implements ResponseSocket {
 
   /** What the app has completed reaches the client, as it would on a real socket. */
   #deliverIfComplete(): void {
-    if (!this.exchange.cancelled && this.#response.writableEnded && this.writableLength === 0) this.#writer.end()
+    if (!this.call.cancelled && this.#response.writableEnded && this.writableLength === 0) this.#writer.end()
   }
 
   onAbort(): void {
-    if (this.exchange.cancelled) this.destroy()
+    if (this.call.cancelled) this.destroy()
     else this.#graceTimer ??= setTimeout(() => this.#onGraceOver(), HALF_CLOSE_GRACE).unref()
   }
 
   #onGraceOver(): void {
     if (this.#response.writableEnded) return
     const watched = [this, this.#request, this.#response].some((each) => each.listenerCount('close') > 0)
-    if (!this.exchange.backedUp && (watched || this.#request.listenerCount('aborted') > 0)) this.destroy()
+    if (!this.call.backedUp && (watched || this.#request.listenerCount('aborted') > 0)) this.destroy()
     else this.#graceTimer?.refresh()
   }
 
@@ -137,7 +137,7 @@ export class RequestSocket extends CallSocket implements ResponseSocket {
     const request = this.#request
     const awaited = ['data', 'readable', 'end'].some((event) => request.listenerCount(event) > 0)
     this.#discarding = !awaited || request.readableFlowing === null || request.destroyed
-    this.exchange.keepBody = !this.#discarding
+    this.call.keepBody = !this.#discarding
   }
 
   afterOutputEnd(): void {
@@ -159,7 +159,7 @@ export class RequestSocket extends CallSocket implements ResponseSocket {
   /** The response is complete. What is left is the rest of the request. */
   #settle(): void {
     const request = this.#request
-    if (!this.inputEnded && this.exchange.keepBody) {
+    if (!this.inputEnded && this.call.keepBody) {
       request.once('close', () => this.#retire())
       return
     }
@@ -189,15 +189,15 @@ export class RequestSocket extends CallSocket implements ResponseSocket {
   }
 
   override _destroy(error: Error | null, callback: WriteCallback): void {
-    const { exchange, raw } = this
+    const { call, raw } = this
     clearTimeout(this.#graceTimer)
     this.#graceTimer = undefined
 
     if (raw?.started) raw.end()
     else this.#deliverIfComplete()
-    const answered = (this.#writer.ended || raw?.started) && !exchange.cancelled
+    const answered = (this.#writer.ended || raw?.started) && !call.cancelled
     this._hadError = !answered
-    if (!answered || (exchange.keepBody && !this.inputEnded)) exchange.destroy()
+    if (!answered || (call.keepBody && !this.inputEnded)) call.destroy()
 
     process.nextTick(() => {
       if (!this.#finishEmitted || !this.inputEnded) this.#request.destroy(connectionReset('aborted'))

@@ -4,7 +4,7 @@ import type { Fields } from '../runtime/app.js'
 import { type GivenHeaders, type Response, storedHeaders } from './internals.js'
 
 /**
- * The fields that Node would write for `response`, less those that the exchange adds. `given` is what `writeHead`
+ * The fields that Node would write for `response`, less those that the call adds. `given` is what `writeHead`
  * got; Node has already merged it into the response's own headers if there are any.
  */
 export function responseFields(response: Response, given: GivenHeaders, unique?: ReadonlySet<string>): string[] {

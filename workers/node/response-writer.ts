@@ -9,7 +9,7 @@ import { has, responseFields, trailerFields } from './response-fields.js'
 export interface ResponseSocket extends CallSocket {
   /** Whether the request's body has been read to its end. */
   readonly bodyRead: boolean
-  /** The exchange is about to be given the end of the response. */
+  /** The call is about to be given the end of the response. */
   beforeOutputEnd(): void
   afterOutputEnd(): void
 }
@@ -31,7 +31,7 @@ export function writerOf(response: unknown): ResponseWriter | undefined {
  */
 export class ResponseWriter {
   readonly socket: ResponseSocket
-  /** Whether the exchange has the whole response. */
+  /** Whether the call has the whole response. */
   ended = false
 
   readonly #response: Response
@@ -76,7 +76,7 @@ export class ResponseWriter {
     // Only `flushHeaders` gives neither bytes nor a callback.
     if (piece.length === 0 && !callback) {
       this.#stream()
-      socket.exchange.flush(true)
+      socket.call.flush(true)
       return true
     }
     if (first && piece.length < socket.writableHighWaterMark) {
@@ -117,13 +117,13 @@ export class ResponseWriter {
     socket.beforeOutputEnd()
     try {
       if (held === undefined) {
-        socket.exchange.end(trailerFields(this.#response))
+        socket.call.end(trailerFields(this.#response))
       } else if (has(this.#fields, 'content-length')) {
-        socket.exchange.respond(this.#status, this.#reason, this.#fields, this.#response._hasBody ? held : null)
+        socket.call.respond(this.#status, this.#reason, this.#fields, this.#response._hasBody ? held : null)
       } else {
-        socket.exchange.start(this.#status, this.#reason, this.#fields)
-        if (held.length > 0) socket.exchange.write(held)
-        socket.exchange.end(trailerFields(this.#response))
+        socket.call.start(this.#status, this.#reason, this.#fields)
+        if (held.length > 0) socket.call.write(held)
+        socket.call.end(trailerFields(this.#response))
       }
     } catch (error) {
       this.ended = true
@@ -140,11 +140,11 @@ export class ResponseWriter {
   /** Starts the response, if need be, so that the rest can go through the socket. False if that failed. */
   #stream(): boolean {
     const { socket } = this
-    if (socket.exchange.started) return true
+    if (socket.call.started) return true
     // An interim response must not be overtaken: behind the head it would count as body.
     while (socket.writableLength > 0 && socket.writableCorked > 0) socket.uncork()
     try {
-      socket.exchange.start(this.#status, this.#reason, this.#fields)
+      socket.call.start(this.#status, this.#reason, this.#fields)
     } catch (error) {
       socket.fail(error)
       return false

@@ -28,16 +28,16 @@ export class Site {
   }
 
   createRequest(socket: CallSocket): Request {
-    const { exchange } = socket
+    const { call } = socket
     const request = new this.#requestClass(socket as unknown as Socket) as Request
     request.httpVersionMajor = 1
-    request.httpVersionMinor = exchange.httpMinor
-    request.httpVersion = exchange.httpMinor === 0 ? '1.0' : '1.1'
+    request.httpVersionMinor = call.httpMinor
+    request.httpVersion = call.httpMinor === 0 ? '1.0' : '1.1'
     request.joinDuplicateHeaders = this.server.joinDuplicateHeaders === true
-    request.method = exchange.method
-    request.url = exchange.target
+    request.method = call.method
+    request.url = call.target
     request.upgrade = false
-    request._addHeaderLines(exchange.fields, exchange.fields.length)
+    request._addHeaderLines(call.fields, call.fields.length)
     return request
   }
 

@@ -1,5 +1,5 @@
 import type { HeddleError } from '../../src/protocol/errors.js'
-import type { Exchange } from '../runtime/app.js'
+import type { Call } from '../runtime/app.js'
 import { CallSocket } from './call-socket.js'
 import type { WriteCallback } from './internals.js'
 import type { Site } from './site.js'
@@ -8,8 +8,8 @@ import type { Site } from './site.js'
 export class UpgradeSocket extends CallSocket {
   readonly #site: Site
 
-  constructor(exchange: Exchange, site: Site) {
-    super(exchange, site.server, site.context)
+  constructor(call: Call, site: Site) {
+    super(call, site.server, site.context)
     this.#site = site
   }
 
@@ -23,7 +23,7 @@ export class UpgradeSocket extends CallSocket {
     request.upgrade = true
     request.complete = true
     request.push(null)
-    this.exchange.listener = this
+    this.call.listener = this
     try {
       server.emit('upgrade', request, this, Buffer.alloc(0))
     } catch (error) {
@@ -60,7 +60,7 @@ export class UpgradeSocket extends CallSocket {
 
   onAbort(): void {
     // A half-close arrives as the end of the input.
-    if (this.exchange.cancelled) this.destroy()
+    if (this.call.cancelled) this.destroy()
   }
 
   override _final(callback: WriteCallback): void {
@@ -76,8 +76,8 @@ export class UpgradeSocket extends CallSocket {
   override _destroy(error: Error | null, callback: WriteCallback): void {
     const { raw } = this
     // `write(refusal)` and then `destroy()` is the usual way to turn an upgrade down.
-    if (raw?.started && !raw.switched && !this.exchange.cancelled) raw.end()
-    else if (!(this.inputEnded && this.writableFinished) || this.exchange.cancelled) this.exchange.destroy()
+    if (raw?.started && !raw.switched && !this.call.cancelled) raw.end()
+    else if (!(this.inputEnded && this.writableFinished) || this.call.cancelled) this.call.destroy()
     super._destroy(error, callback)
   }
 }

@@ -5,7 +5,7 @@ import type { Mode } from '../../src/config/settings.js'
 import type { Route } from '../../src/proxy/forward.js'
 import { Relay } from '../../src/proxy/relay.js'
 import { Upstreams } from '../../src/proxy/upstreams.js'
-import type { App, Exchange, WorkerContext } from '../runtime/app.js'
+import type { App, Call, WorkerContext } from '../runtime/app.js'
 
 /** A tunnel may never end, and a drain closes it from the event loop. So it lets the loop turn this often, in ms. */
 const TUNNEL_TURN = 100
@@ -20,29 +20,29 @@ export function proxyApp(upstreams: string[], mode: Mode, context: WorkerContext
     timeouts: settings,
     preserveHost: false,
   }
-  if (mode === 'blocking') return { shape: 'servlet', handle: (exchange) => relayBlocking(route, exchange) }
-  return { shape: 'fetch', handle: (exchange) => new Relay(exchange).start(route) }
+  if (mode === 'blocking') return { shape: 'servlet', handle: (call) => relayBlocking(route, call) }
+  return { shape: 'fetch', handle: (call) => new Relay(call).start(route) }
 }
 
-function relayBlocking(route: Route, exchange: Exchange): void {
-  const relay = new Relay(exchange)
-  if (relay.start(route)) hold(relay, exchange)
+function relayBlocking(route: Route, call: Call): void {
+  const relay = new Relay(call)
+  if (relay.start(route)) hold(relay, call)
 }
 
 /** Holds the thread until the call is over, as a servlet on `callSync` does. */
-function hold(relay: Relay, exchange: Exchange): void {
+function hold(relay: Relay, call: Call): void {
   const yieldAt = performance.now() + TUNNEL_TURN
   for (;;) {
-    const call = relay.forward.call as SyncCall
-    if (call.closed && relay.answered) return
-    if (call.head?.status === 101 && performance.now() > yieldAt) {
-      setImmediate(hold, relay, exchange)
+    const upstream = relay.forward.call as SyncCall
+    if (upstream.closed && relay.answered) return
+    if (upstream.head?.status === 101 && performance.now() > yieldAt) {
+      setImmediate(hold, relay, call)
       return
     }
-    if (call.closed || (exchange.backedUp && !call.uploading)) exchange.block()
+    if (upstream.closed || (call.backedUp && !upstream.uploading)) call.block()
     else {
-      call.wait(exchange.backedUp)
-      exchange.poll()
+      upstream.wait(call.backedUp)
+      call.poll()
     }
   }
 }

@@ -4,7 +4,7 @@
 export type Fields = readonly string[]
 
 /** Told of a call's events, always from the event loop or from inside `poll` or `block`. Must not throw. */
-export interface ExchangeListener {
+export interface CallListener {
   /** `read` has something new: bytes, the end or an error. */
   onReadable(): void
   /** All that was written has been handed to the acceptor. */
@@ -17,7 +17,7 @@ export interface ExchangeListener {
 }
 
 /** One call, as a worker sees it. Once it is cancelled or answered in full, further output is dropped. */
-export interface Exchange {
+export interface Call {
   readonly method: string
   /** As in the request line: a path, an absolute URL or `*`. */
   readonly target: string
@@ -38,7 +38,7 @@ export interface Exchange {
   /** The request asks for an upgrade. `start(101, ...)` takes it; `read` and `write` then carry raw bytes. */
   readonly wantsUpgrade: boolean
 
-  listener: ExchangeListener | undefined
+  listener: CallListener | undefined
   /** Why the signal fired, if it did. */
   readonly abortReason: Error | undefined
   readonly cancelled: boolean
@@ -110,8 +110,8 @@ export interface WorkerContext {
 export interface App {
   /** A servlet blocks its thread, so it needs blocking mode. */
   readonly shape: 'fetch' | 'servlet' | 'node'
-  /** Runs one call. What it throws goes to `exchange.fail`. */
-  handle(exchange: Exchange): void
+  /** Runs one call. What it throws goes to `call.fail`. */
+  handle(call: Call): void
   /** The app module's own `close` export. */
   readonly close?: () => unknown
 }

@@ -41,7 +41,7 @@ import { noteStreamedBytes } from './allocator.js'
 import type { App } from './app.js'
 import type { Outbox } from './outbox.js'
 import { ProxyTrust } from './trust.js'
-import { WorkerExchange } from './worker-call.js'
+import { WorkerCall } from './worker-call.js'
 
 /** After this many milliseconds of claiming, the app's timers and sockets get their turn. */
 const TURN_LENGTH = 1
@@ -62,9 +62,9 @@ export class ServeLoop {
   private readonly queue: QueueReader
   private readonly inbox: FrameReader
   /** Open calls by slot. Not a Map: its outgrown tables keep finished calls alive until the next full collection. */
-  private readonly calls: (WorkerExchange | undefined)[] = []
+  private readonly calls: (WorkerCall | undefined)[] = []
   /** The call whose handler is being started. It enters `calls` only if it outlasts that. */
-  private starting: WorkerExchange | undefined = undefined
+  private starting: WorkerCall | undefined = undefined
   private readonly clockOffset: number
   /** Each call inherits the loop's async context, so the loop must never be resumed in that of a call. */
   private readonly scope = new AsyncResource('heddle.loop')
@@ -100,19 +100,19 @@ export class ServeLoop {
 
   /** Ends the upgraded calls, which would otherwise stay for ever. */
   closeUpgraded(): void {
-    for (const exchange of this.calls) {
-      exchange?.end()
-      exchange?.cancel(new HeddleError('HEDDLE_DRAINED', 'The worker is shutting down'))
+    for (const call of this.calls) {
+      call?.end()
+      call?.cancel(new HeddleError('HEDDLE_DRAINED', 'The worker is shutting down'))
     }
   }
 
   /** For library code that blocks the thread. Throws once the one call of a blocking worker is cancelled. */
   checkpoint(): void {
     if (!this.blocking) return
-    const exchange = this.starting ?? this.calls[this.lastSlot]
-    exchange?.flush()
+    const call = this.starting ?? this.calls[this.lastSlot]
+    call?.flush()
     this.readInbox()
-    if (exchange?.cancelled) throw exchange.abortReason
+    if (call?.cancelled) throw call.abortReason
     this.outbox.beat()
   }
 
@@ -145,20 +145,20 @@ export class ServeLoop {
     if (!last || !this.queue.acceptorLooksSoon) this.outbox.acceptorBell.ring()
   }
 
-  flushSoon(exchange: WorkerExchange): void {
-    setImmediate(flush, exchange)
+  flushSoon(call: WorkerCall): void {
+    setImmediate(flush, call)
   }
 
   /** A blocking worker is free only once it is back in its event loop, and that is how the acceptor knows. */
-  releaseOnYield(exchange: WorkerExchange): void {
-    if (this.blocking) setImmediate(release, exchange)
-    else exchange.release()
+  releaseOnYield(call: WorkerCall): void {
+    if (this.blocking) setImmediate(release, call)
+    else call.release()
   }
 
-  forget(exchange: WorkerExchange): void {
+  forget(call: WorkerCall): void {
     this.openCalls--
-    if (exchange === this.starting) this.starting = undefined
-    else this.calls[exchange.slot] = undefined
+    if (call === this.starting) this.starting = undefined
+    else this.calls[call.slot] = undefined
     if (this.blocking) {
       const { gauges } = this.memory
       gauges[OWNED_TIME] += this.now() - gauges[OWNED_SINCE]
@@ -170,7 +170,7 @@ export class ServeLoop {
 
   checkDrained(): void {
     if (this.orders !== DRAIN || this.onDrained === undefined || this.starting !== undefined) return
-    if (this.calls.some((exchange) => exchange?.upgraded === false)) return
+    if (this.calls.some((call) => call?.upgraded === false)) return
     setImmediate(this.onDrained)
     this.onDrained = undefined
   }
@@ -181,28 +181,27 @@ export class ServeLoop {
     if (!inbox.refresh()) return false
     while (inbox.next()) {
       const { type, slot, serial, value, bytes, start, end } = inbox
-      const exchange = this.starting?.slot === slot ? this.starting : this.calls[slot]
-      const payload = exchange?.serial === serial && end > start ? copyOf(bytes, start, end) : undefined
+      const call = this.starting?.slot === slot ? this.starting : this.calls[slot]
+      const payload = call?.serial === serial && end > start ? copyOf(bytes, start, end) : undefined
       // Not in blocking mode: what is kept for each of its many workers would add up.
       if (!this.blocking) noteStreamedBytes(end - start)
       if (inbox.release()) this.outbox.acceptorBell.ring()
-      if (exchange?.serial === serial)
-        exchange.scope.runInAsyncScope(this.deliver, this, exchange, type, value, payload)
+      if (call?.serial === serial) call.scope.runInAsyncScope(this.deliver, this, call, type, value, payload)
     }
     return true
   }
 
-  private deliver(exchange: WorkerExchange, type: number, value: number, payload: Buffer | undefined): void {
-    if (type === REQUEST_DATA) exchange.onData(payload as Buffer)
-    else if (type === CREDIT) exchange.onCredit(value)
-    else if (type === REQUEST_END) exchange.onBodyEnd(null, payload && JSON.parse(payload.toString()))
-    else if (type === REQUEST_FAILED) exchange.onBodyEnd(decodeError(String(payload)))
-    else if (type === SIGNAL) exchange.signal(decodeError(String(payload)))
+  private deliver(call: WorkerCall, type: number, value: number, payload: Buffer | undefined): void {
+    if (type === REQUEST_DATA) call.onData(payload as Buffer)
+    else if (type === CREDIT) call.onCredit(value)
+    else if (type === REQUEST_END) call.onBodyEnd(null, payload && JSON.parse(payload.toString()))
+    else if (type === REQUEST_FAILED) call.onBodyEnd(decodeError(String(payload)))
+    else if (type === SIGNAL) call.signal(decodeError(String(payload)))
     else if (type === CANCEL) {
       const reason = decodeError(String(payload))
-      exchange.cancel(reason)
+      call.cancel(reason)
       // A handler that has yet to answer keeps its blocking worker, as a servlet would, but not past its deadline.
-      if (!this.blocking || exchange.started || reason.code === 'HEDDLE_HANDLER_TIMEOUT') this.releaseOnYield(exchange)
+      if (!this.blocking || call.started || reason.code === 'HEDDLE_HANDLER_TIMEOUT') this.releaseOnYield(call)
     }
   }
 
@@ -251,30 +250,30 @@ export class ServeLoop {
     if (now - this.turnStart > TURN_LENGTH || !queue.claim(this.task.workerId)) return false
     if (queue.takeRoomRequest()) this.outbox.acceptorBell.ring()
 
-    const exchange = new WorkerExchange(this, queue, now)
+    const call = new WorkerCall(this, queue, now)
     const { gauges } = this.memory
     if (this.blocking) gauges[OWNED_SINCE] = now
     gauges[CALL_START] = now
     // The calls before it have had their microtasks, so any that are open wait for something, and may cost more later.
     if (this.openCalls > 0) this.noteCost(now - TURN_LENGTH)
     this.openCalls++
-    this.starting = exchange
+    this.starting = call
     try {
-      exchange.scope.runInAsyncScope(this.app.handle, this.app, exchange)
+      call.scope.runInAsyncScope(this.app.handle, this.app, call)
     } catch (error) {
-      exchange.fail(error)
+      call.fail(error)
     }
-    if (this.starting !== undefined) this.keep(exchange)
+    if (this.starting !== undefined) this.keep(call)
     this.starting = undefined
     return true
   }
 
-  private keep(exchange: WorkerExchange): void {
+  private keep(call: WorkerCall): void {
     const { calls } = this
     // Without gaps, which would turn the array into a dictionary.
-    while (calls.length < exchange.slot) calls.push(undefined)
-    calls[exchange.slot] = exchange
-    this.lastSlot = exchange.slot
+    while (calls.length < call.slot) calls.push(undefined)
+    calls[call.slot] = call
+    this.lastSlot = call.slot
   }
 
   private takeOrders(): void {
@@ -299,10 +298,10 @@ export class ServeLoop {
   }
 }
 
-function flush(exchange: WorkerExchange): void {
-  exchange.flush()
+function flush(call: WorkerCall): void {
+  call.flush()
 }
 
-function release(exchange: WorkerExchange): void {
-  exchange.release()
+function release(call: WorkerCall): void {
+  call.release()
 }

@@ -22,7 +22,7 @@ import { copyBytes } from '../../src/protocol/copy.js'
 import { HeddleError, statusOf } from '../../src/protocol/errors.js'
 import { dateField, statusLine } from '../../src/protocol/head-text.js'
 import { REASONS } from '../../src/protocol/reasons.js'
-import type { Exchange, ExchangeListener, Fields } from './app.js'
+import type { Call, CallListener, Fields } from './app.js'
 import { ClaimedRequest } from './claimed-request.js'
 import { IncomingBody } from './incoming-body.js'
 import { fieldLines, type ResponseHead, responseHead } from './response-head.js'
@@ -32,8 +32,8 @@ import type { ServeLoop } from './serve-loop.js'
 const NO_FIELDS: Fields = Object.freeze([])
 const PLAIN_TEXT = ['content-type', 'text/plain; charset=utf-8']
 
-export class WorkerExchange extends ClaimedRequest implements Exchange, FrameSink {
-  listener: ExchangeListener | undefined = undefined
+export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
+  listener: CallListener | undefined = undefined
   abortReason: Error | undefined = undefined
   cancelled = false
   started = false

@@ -2,7 +2,7 @@ import type { Servlet } from '../../src/message/handlers.js'
 import { isThenable } from '../fetch/adapter.js'
 import { workerFacts } from '../fetch/context.js'
 import { requestUrl } from '../fetch/request-url.js'
-import type { App, Exchange, WorkerContext } from '../runtime/app.js'
+import type { App, Call, WorkerContext } from '../runtime/app.js'
 import { BlockingRequest } from './request.js'
 import { BlockingResponse } from './response.js'
 
@@ -11,12 +11,12 @@ export function servletApp(servlet: Servlet, worker: WorkerContext): App {
   const facts = workerFacts(worker)
   return {
     shape: 'servlet',
-    handle(exchange: Exchange): void {
-      const url = requestUrl(exchange, worker)
+    handle(call: Call): void {
+      const url = requestUrl(call, worker)
       if (url === undefined) return
-      const response = new BlockingResponse(exchange)
+      const response = new BlockingResponse(call)
       try {
-        const result = servlet.service(new BlockingRequest(exchange, url, worker, facts), response)
+        const result = servlet.service(new BlockingRequest(call, url, worker, facts), response)
         if (isThenable(result)) endLater(response, result)
         else BlockingResponse.end(response)
       } catch (error) {

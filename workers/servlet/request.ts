@@ -6,49 +6,49 @@ import { headersFrom } from '../../src/message/headers.js'
 import { describe, INSPECT, pick } from '../../src/message/inspect.js'
 import { ignore } from '../../src/message/source.js'
 import type { WorkerFacts } from '../fetch/context.js'
-import type { Exchange, WorkerContext } from '../runtime/app.js'
+import type { Call, WorkerContext } from '../runtime/app.js'
 
 export class BlockingRequest implements ServletRequest {
   readonly method: string
   readonly url: string
   readonly workerId: number
   readonly waitUntil: CallContext['waitUntil']
-  readonly #exchange: Exchange
+  readonly #call: Call
   readonly #bodyLimit: number
   #headers: Headers | undefined
   #body: ServletBody | undefined
   #signal: AbortSignal | undefined
 
-  constructor(exchange: Exchange, url: string, worker: WorkerContext, facts: WorkerFacts) {
-    this.method = exchange.method
+  constructor(call: Call, url: string, worker: WorkerContext, facts: WorkerFacts) {
+    this.method = call.method
     this.url = url
     this.workerId = facts.workerId
     this.waitUntil = facts.waitUntil
-    this.#exchange = exchange
+    this.#call = call
     this.#bodyLimit = worker.maxBufferedBody
   }
 
   get headers(): Headers {
-    this.#headers ??= headersFrom(NO_FIELDS, this.#exchange)
+    this.#headers ??= headersFrom(NO_FIELDS, this.#call)
     return this.#headers
   }
 
   get body(): ServletBody {
-    this.#body ??= new BlockingBody(blockingSource(this.#exchange), this.#bodyLimit)
+    this.#body ??= new BlockingBody(blockingSource(this.#call), this.#bodyLimit)
     return this.#body
   }
 
   get signal(): AbortSignal {
-    this.#signal ??= pollingSignal(this.#exchange)
+    this.#signal ??= pollingSignal(this.#call)
     return this.#signal
   }
 
   get clientAddress(): string {
-    return this.#exchange.clientAddress
+    return this.#call.clientAddress
   }
 
   get requestId(): string {
-    return this.#exchange.requestId
+    return this.#call.requestId
   }
 
   [INSPECT](depth: number | null, options: InspectOptions): string {
@@ -57,33 +57,33 @@ export class BlockingRequest implements ServletRequest {
   }
 }
 
-function blockingSource(exchange: Exchange): BlockingSource {
+function blockingSource(call: Call): BlockingSource {
   return {
-    length: exchange.bodyLength,
+    length: call.bodyLength,
     read() {
       for (;;) {
-        const piece = exchange.read()
+        const piece = call.read()
         if (piece !== undefined) return piece
-        exchange.block()
+        call.block()
       }
     },
     available() {
-      exchange.poll()
-      return exchange.readable
+      call.poll()
+      return call.readable
     },
   }
 }
 
 /** A servlet does not return to the event loop, so its signal takes in the call's events whenever it is looked at. */
-function pollingSignal(exchange: Exchange): AbortSignal {
+function pollingSignal(call: Call): AbortSignal {
   const controller = new AbortController()
   const { signal } = controller
-  exchange.listener = { onReadable: ignore, onDrain: ignore, onAbort: (reason) => controller.abort(reason) }
-  if (exchange.abortReason !== undefined) controller.abort(exchange.abortReason)
+  call.listener = { onReadable: ignore, onDrain: ignore, onAbort: (reason) => controller.abort(reason) }
+  if (call.abortReason !== undefined) controller.abort(call.abortReason)
   for (const name of ['aborted', 'reason', 'throwIfAborted']) {
     Object.defineProperty(signal, name, {
       get(): unknown {
-        if (exchange.abortReason === undefined) exchange.poll()
+        if (call.abortReason === undefined) call.poll()
         return Reflect.get(AbortSignal.prototype, name, signal)
       },
     })

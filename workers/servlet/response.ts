@@ -1,7 +1,7 @@
 import { checkName, checkValue, withoutFields } from '../../src/message/fields.js'
 import type { ServletResponse } from '../../src/message/handlers.js'
 import { HeddleError } from '../../src/protocol/errors.js'
-import type { Exchange } from '../runtime/app.js'
+import type { Call } from '../runtime/app.js'
 
 type Value = string | number | readonly string[]
 
@@ -9,29 +9,29 @@ type Value = string | number | readonly string[]
 const DISCARD_MS = 1000
 
 export class BlockingResponse implements ServletResponse {
-  readonly #exchange: Exchange
+  readonly #call: Call
   #status = 200
   #fields: string[] = []
   #ended = false
   #discardEnds: number | undefined
 
-  constructor(exchange: Exchange) {
-    this.#exchange = exchange
+  constructor(call: Call) {
+    this.#call = call
   }
 
   /** Ends the response once the servlet has returned. Static, so that servlets do not see it. */
   static end(response: BlockingResponse): void {
     response.#ended = true
-    if (response.#exchange.started) response.#exchange.end()
-    else response.#exchange.respond(response.#status, '', response.#fields, null)
+    if (response.#call.started) response.#call.end()
+    else response.#call.respond(response.#status, '', response.#fields, null)
   }
 
   /** Ends the response once the servlet has thrown. */
   static fail(response: BlockingResponse, error: unknown): void {
-    const exchange = response.#exchange
+    const call = response.#call
     response.#ended = true
-    if (error instanceof HeddleError && error.code === 'HEDDLE_BODY_UNWANTED') exchange.end()
-    else exchange.fail(error)
+    if (error instanceof HeddleError && error.code === 'HEDDLE_BODY_UNWANTED') call.end()
+    else call.fail(error)
   }
 
   get status(): number {
@@ -60,27 +60,27 @@ export class BlockingResponse implements ServletResponse {
     if (typeof piece !== 'string' && !(piece instanceof Uint8Array)) {
       throw new HeddleError('HEDDLE_BAD_RESPONSE', `write takes a string or a Uint8Array, not ${typeof piece}`)
     }
-    const exchange = this.#exchange
+    const call = this.#call
     this.#start()
-    if (!exchange.wantsBody) this.#discard()
-    else if (piece.length > 0) exchange.write(piece)
+    if (!call.wantsBody) this.#discard()
+    else if (piece.length > 0) call.write(piece)
     // The thread may not see its event loop again for a long time, so nothing is left for the end of the turn.
-    exchange.flush()
-    while (exchange.backedUp && !exchange.cancelled) exchange.block()
-    if (exchange.cancelled) throw exchange.abortReason
+    call.flush()
+    while (call.backedUp && !call.cancelled) call.block()
+    if (call.cancelled) throw call.abortReason
   }
 
   flush(): void {
     this.#start()
-    this.#exchange.flush()
+    this.#call.flush()
   }
 
   #start(): void {
-    const exchange = this.#exchange
+    const call = this.#call
     this.#checkNotEnded()
-    exchange.poll()
-    if (exchange.cancelled) throw exchange.abortReason
-    if (!exchange.started) exchange.start(this.#status, '', this.#fields)
+    call.poll()
+    if (call.cancelled) throw call.abortReason
+    if (!call.started) call.start(this.#status, '', this.#fields)
   }
 
   #discard(): void {
@@ -103,7 +103,7 @@ export class BlockingResponse implements ServletResponse {
 
   #checkHeadOpen(): void {
     this.#checkNotEnded()
-    if (this.#exchange.started) {
+    if (this.#call.started) {
       throw new HeddleError('HEDDLE_HEAD_SENT', 'The head has been sent. Set status and headers before the first write')
     }
   }
