@@ -24,6 +24,7 @@ export async function run(task: WorkerTask): Promise<never> {
   const memory = new WorkerMemory(task.memory)
   const outbox = new Outbox(memory, task.acceptorBell)
   memory.gauges[THREAD_ID] = threadId
+  process.env.HEDDLE_INSTANCE = String(task.instance)
   captureOutput(outbox)
   const heartbeat = (): void => {
     outbox.beat()

@@ -24,6 +24,8 @@ export interface LinkOwner {
 /** The acceptor's end of one worker's session buffers. It never blocks. Acceptor thread only. */
 export class WorkerLink {
   readonly id: number
+  /** Its `HEDDLE_INSTANCE`. A draining worker may share it with its successor. */
+  readonly instance: number
   readonly owner: LinkOwner
   readonly memory: WorkerMemory = new WorkerMemory()
   readonly outbox: FrameReader = new FrameReader(this.memory.buffer, OUTBOX_OFFSET, SESSION_BUFFER_BYTES)
@@ -35,8 +37,9 @@ export class WorkerLink {
   private unannounced = false
   private messageParts: Buffer[] = []
 
-  constructor(id: number, owner: LinkOwner) {
+  constructor(id: number, owner: LinkOwner, instance = 0) {
     this.id = id
+    this.instance = instance
     this.owner = owner
   }
 

@@ -79,6 +79,8 @@ export interface WorkerSettings {
 /** The one message that a worker ever gets: the argument of its piscina task. */
 export interface WorkerTask extends WorkerSettings {
   workerId: number
+  /** From 0 to workers - 1 within its pool. */
+  instance: number
   app: string | { upstreams: string[] }
   mode: 'async' | 'blocking' | undefined
   memory: SharedArrayBuffer

@@ -32,6 +32,7 @@ export function heartbeatInterval(stuckTimeout: number): number {
 
 export class PoolWorker implements LinkOwner, WorkerView {
   readonly id: number
+  readonly instance: number
   readonly link: WorkerLink
   phase: 'loading' | 'loaded' | 'serving' | 'draining' | 'gone' = 'loading'
   /** Gives the app's shape, or rejects with why it did not load. */
@@ -52,13 +53,20 @@ export class PoolWorker implements LinkOwner, WorkerView {
   private silentChecks = 0
 
   /** `onFailure` is called if it fails while serving. */
-  constructor(context: PoolContext, threads: Threads, run: RunTask, onFailure: (reason: RestartReason) => void) {
+  constructor(
+    context: PoolContext,
+    threads: Threads,
+    run: RunTask,
+    instance: number,
+    onFailure: (reason: RestartReason) => void,
+  ) {
     const { settings, lane, startTimeout } = context
     this.context = context
     this.threads = threads
     this.onFailure = onFailure
     this.id = context.nextWorkerId()
-    this.link = new WorkerLink(this.id, this)
+    this.instance = instance
+    this.link = new WorkerLink(this.id, this, instance)
     this.loaded = new Promise((resolve, reject) => {
       this.settleLoad = { resolve, reject }
     })
@@ -71,6 +79,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     const task = {
       ...context.workerSettings,
       workerId: this.id,
+      instance,
       app: settings.app,
       mode: settings.mode,
       memory: this.link.memory.buffer,

@@ -62,11 +62,11 @@ export class Pool {
   async prepare(): Promise<Crew> {
     const { mode: wanted, workers: counts } = this.context.settings
     // Until the app's shape is known, start as many as either mode would.
-    const workers = this.spawn(wanted === undefined ? Math.min(counts.async, counts.blocking) : counts[wanted])
+    const workers = this.spawn(numbers(wanted === undefined ? Math.min(counts.async, counts.blocking) : counts[wanted]))
     try {
       const shape = await Promise.race(workers.map((worker) => worker.loaded))
       const mode = wanted ?? (shape === 'servlet' ? 'blocking' : 'async')
-      workers.push(...this.spawn(counts[mode] - workers.length))
+      workers.push(...this.spawn(numbers(counts[mode]).slice(workers.length)))
       await Promise.all(workers.map((worker) => loadFor(worker, mode)))
       return { mode, workers }
     } catch (error) {
@@ -113,15 +113,17 @@ export class Pool {
     return this.all.filter((worker) => worker.phase === 'serving')
   }
 
-  private get missing(): number {
-    return this.context.settings.workers[this.mode] - this.serving.length
+  /** The instance numbers that no serving worker has. */
+  private get vacant(): number[] {
+    const taken = new Set(this.serving.map((worker) => worker.instance))
+    return numbers(this.context.settings.workers[this.mode]).filter((instance) => !taken.has(instance))
   }
 
-  private spawn(count: number): PoolWorker[] {
+  private spawn(instances: readonly number[]): PoolWorker[] {
     if (this.closing) throw new HeddleError('HEDDLE_CLOSED', 'The server is shutting down')
-    if (count <= 0) return []
-    const run = this.threads.start(count)
-    const workers = Array.from({ length: count }, () => new PoolWorker(this.context, this.threads, run, this.onFailure))
+    if (instances.length === 0) return []
+    const run = this.threads.start(instances.length)
+    const workers = instances.map((each) => new PoolWorker(this.context, this.threads, run, each, this.onFailure))
     this.all = [...this.workers, ...workers]
     return workers
   }
@@ -148,22 +150,26 @@ export class Pool {
 
   private replenish(): void {
     if (this.closing) return
-    if (this.missing <= 0 && this.failures > 0) {
+    const { vacant } = this
+    if (vacant.length === 0 && this.failures > 0) {
       this.stableTimer ??= setTimeout(() => {
         if (this.failures >= CRASH_LOOP) this.log('info', 'pool recovered', {})
         this.failures = 0
       }, STABLE_AFTER)
     }
-    for (let count = this.missing - this.recruits.size; count > 0; count--) {
-      this.recruit().then((joined) => (joined ? this.retryTimer === undefined && this.replenish() : this.backOff()))
+    const coming = new Set([...this.recruits].map((worker) => worker.instance))
+    for (const instance of vacant.filter((each) => !coming.has(each))) {
+      this.recruit(instance).then((joined) =>
+        joined ? this.retryTimer === undefined && this.replenish() : this.backOff(),
+      )
     }
   }
 
   /** Starts one worker and lets it serve. False if it failed to load. */
-  private async recruit(): Promise<boolean> {
+  private async recruit(instance: number): Promise<boolean> {
     let worker: PoolWorker | undefined
     try {
-      ;[worker] = this.spawn(1)
+      ;[worker] = this.spawn([instance])
       this.recruits.add(worker)
       await loadFor(worker, this.mode)
       if (this.recruits.delete(worker) && worker.phase === 'loaded') worker.serve(this.mode === 'blocking')
@@ -180,7 +186,7 @@ export class Pool {
   /** One worker at a time, and the new one first, so that the pool is never short. */
   private async recycle(): Promise<void> {
     const { lane, monitor, settings } = this.context
-    if (this.recycling || this.closing || this.missing > 0) return
+    if (this.recycling || this.closing || this.vacant.length > 0) return
     lane.reap()
     const past = (value: number, limit: number): boolean => limit > 0 && value >= limit
     const worn = this.serving.find(
@@ -188,9 +194,10 @@ export class Pool {
     )
     if (worn === undefined) return
     this.recycling = true
-    if (!(await this.recruit())) {
+    const succeeds = (worker: PoolWorker): boolean => worker !== worn && worker.instance === worn.instance
+    if (!(await this.recruit(worn.instance))) {
       await new Promise((resolve) => setTimeout(resolve, LONGEST_BACKOFF).unref())
-    } else if (this.missing < 0 && worn.phase === 'serving') {
+    } else if (worn.phase === 'serving' && this.serving.some(succeeds)) {
       this.log('info', 'worker recycled', { worker: worn.id, calls: worn.totalCalls, heapUsed: worn.heapUsed })
       monitor.workerRestarted(settings.name, 'recycle')
       this.dismiss([worn])
@@ -202,6 +209,10 @@ export class Pool {
   private log(level: 'info' | 'warn' | 'error', message: string, fields: Record<string, unknown>): void {
     this.context.log(level, message, { pool: this.context.settings.name, ...fields })
   }
+}
+
+function numbers(count: number): number[] {
+  return [...Array(count).keys()]
 }
 
 async function loadFor(worker: PoolWorker, mode: Mode): Promise<void> {
