@@ -11,10 +11,18 @@ import { scrape, total } from '../../dist/src/load/metrics.js'
 import { GREETING } from '../../dist/src/load/servers/work.js'
 import { interleave } from '../../dist/src/load/statistics.js'
 import { configureNginx } from './nginx.js'
-import { cpuTime } from './proc.js'
+import { cpuTime, watchSteal } from './proc.js'
+import { AT_MOST, pick, throughput, UNITS, versus } from './tables.js'
 import { wrk } from './wrk.js'
 
 export const SMALL_JSON = { path: '/json', answer: GREETING }
+
+export const BASELINE = 'The baseline'
+const SERVE = ['serve', serverFile('heddle-app')]
+
+export function commandIn(checkout) {
+  return join(checkout, 'dist/src/cli/main.js')
+}
 
 export function serverFile(name) {
   return fileURLToPath(new URL(`../servers/${name}.js`, import.meta.url))
@@ -42,10 +50,13 @@ export async function checkAnswer(server, { path, answer, headers, body }) {
 
 /** What one scenario works with: its settings, and servers that end when it does. */
 export class Lab {
+  /** Heddle beside the baseline, for each race. */
+  baselineRows = []
   #cleanups = []
 
-  constructor({ name, rounds, seconds, cpuRounds }) {
-    Object.assign(this, { name, rounds, seconds, cpuRounds })
+  /** `baseline` is the directory of another built checkout, if any. `record` takes each round's figures. */
+  constructor({ name, rounds, seconds, cpuRounds, baseline, record }) {
+    Object.assign(this, { name, rounds, seconds, cpuRounds, baseline, record })
   }
 
   log(text) {
@@ -66,8 +77,14 @@ export class Lab {
   }
 
   /** Heddle as it ships, but for the number of workers. */
-  heddle(args = ['serve', serverFile('heddle-app')], workers = 2) {
-    return this.#node('Heddle', heddleArguments(...args, '--workers', String(workers)))
+  async heddle(args = SERVE, workers = 2) {
+    const server = await this.#node('Heddle', heddleArguments(...args, '--workers', String(workers)))
+    return { ...server, twin: () => this.baselineHeddle(args, workers) }
+  }
+
+  baselineHeddle(args = SERVE, workers = 2) {
+    const [, ...rest] = heddleArguments(...args, '--workers', String(workers))
+    return this.#node(BASELINE, [commandIn(this.baseline), ...rest])
   }
 
   peer(name, file, ...args) {
@@ -91,7 +108,9 @@ export class Lab {
   /** Runs `measureOn` against each server in turn, round after round. Gives a list of results for each server. */
   interleaved(servers, measureOn, rounds = this.rounds) {
     return interleave(servers, rounds, async (server) => {
-      const result = await measureOn(server)
+      const steal = watchSteal()
+      const result = { ...(await measureOn(server)), steal: steal() }
+      this.record({ server: server.name, ...result })
       const figures = Object.entries(result).map(([name, value]) => `${name} ${formatNumber(value)}`)
       this.log(`${server.name}: ${figures.join(', ')}`)
       return result
@@ -99,24 +118,50 @@ export class Lab {
   }
 
   /** Checks each server's answer to `call`, warms it up, and loads it with wrk. CPU times are in microseconds a call. */
-  async race(servers, call, { connections = 64, warmup = Math.min(2, this.seconds) } = {}) {
+  async race(peers, call, { connections = 64, warmup = Math.min(2, this.seconds) } = {}) {
+    const servers = [...peers, ...(await this.#twinOf(peers[0]))]
     const load = (server, seconds) => wrk(server.url + call.path, { ...call, connections, seconds })
     for (const server of servers) {
       await checkAnswer(server, call)
       await load(server, warmup)
     }
-    return this.interleaved(servers, async (server) => {
+    const results = await this.interleaved(servers, async (server) => {
       const before = cpuTime(server.pid)
       const { requests, ...figures } = await load(server, this.seconds)
       const after = cpuTime(server.pid)
       const perCall = (kind) => (1000 * (after[kind] - before[kind])) / requests
       return { ...figures, cpu: perCall('all'), mainThreadCpu: perCall('mainThread') }
     })
+    if (servers.length > peers.length) {
+      await servers.at(-1).stop()
+      this.#besideBaseline(`\`${this.name}\`, ${call.path}`, results[0], results.pop())
+    }
+    return results
+  }
+
+  /** A list of none or one. An older checkout may not know the arguments. */
+  async #twinOf({ twin }) {
+    if (!this.baseline || !twin) return []
+    try {
+      return [await twin()]
+    } catch (error) {
+      this.log(`left out: ${error.message}`)
+      return []
+    }
+  }
+
+  #besideBaseline(work, ...sides) {
+    const [ours, theirs] = sides.map((each) => pick(each, 'mainThreadCpu'))
+    const cost = { ours, theirs, unit: UNITS.microseconds, sense: AT_MOST }
+    this.baselineRows.push(
+      throughput({ work, beside: BASELINE, ours: sides[0], theirs: sides[1], must: 0.97 }),
+      versus({ work: `${work}: the acceptor's CPU time per request`, beside: BASELINE, ...cost }),
+    )
   }
 
   async #node(name, args) {
     const child = this.#spawn(name, [process.execPath, ...args])
-    return { name, ...(await child.listening()), pid: child.process.pid }
+    return { name, ...(await child.listening()), pid: child.process.pid, stop: () => child.stop() }
   }
 
   #spawn(name, command) {

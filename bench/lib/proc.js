@@ -34,6 +34,17 @@ export function memory(pid) {
   return { resident: field('VmRSS'), peak: field('VmHWM'), anonymous: field('RssAnon') }
 }
 
+/** Returns a function that gives the share of the machine's time, from now on, that the hypervisor gave to others. */
+export function watchSteal() {
+  // user, nice, system, idle, iowait, irq, softirq, steal
+  const read = () => readFileSync('/proc/stat', 'utf8').split(/\s+/, 9).slice(1).map(Number)
+  const before = read()
+  return () => {
+    const ticks = read().map((count, i) => count - before[i])
+    return ticks[7] / (sum(ticks) || 1)
+  }
+}
+
 /** Returns a function that gives how far the peak has risen above the size of this moment. */
 export function watchGrowth(pid) {
   const { resident } = memory(pid)

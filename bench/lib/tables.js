@@ -9,11 +9,17 @@ export const UNITS = {
   time: formatTime,
   microseconds: (value) => `${formatNumber(value)} µs`,
   bytes: formatBytes,
+  share: formatShare,
+  count: formatNumber,
   bandwidth: (value) => `${formatBytes(value)}/s`,
 }
 
 /** Ways to hold Heddle's median against a peer's: the ratio, its wording, and whether it reaches a bound. */
-const HIGHER = { ratio: (ours, theirs) => ours / theirs, word: (x) => `${x}x`, reaches: (x, bound) => x >= bound }
+export const HIGHER = {
+  ratio: (ours, theirs) => ours / theirs,
+  word: (x) => `${x}x`,
+  reaches: (x, bound) => x >= bound,
+}
 export const LOWER = { ...HIGHER, ratio: (ours, theirs) => theirs / ours, word: (x) => `${x}x lower` }
 export const AT_MOST = { ...HIGHER, prefix: 'at most ', reaches: (x, bound) => x <= bound }
 
@@ -22,30 +28,34 @@ export function pick(results, figure) {
 }
 
 export function summarize(values, unit) {
-  return unit(median(values)) + (values.length > 1 ? ` ±${formatShare(spread(values))}` : '')
+  return (
+    unit(median(values)) +
+    (values.length > 1 && Number.isFinite(spread(values)) ? ` ±${formatShare(spread(values))}` : '')
+  )
 }
 
-/** A row that sets Heddle beside a peer. `ours` and `theirs` hold one figure for each round. */
-export function versus({ work, beside, ours, theirs, unit = UNITS.rate, sense = HIGHER, must, aim }) {
-  const ratio = sense.ratio(median(ours), median(theirs))
-  const target = (bound) => {
-    if (bound === undefined) return '-'
-    return `${sense.prefix ?? ''}${sense.word(bound)}: ${sense.reaches(ratio, bound) ? 'met' : '**missed**'}`
-  }
-  return {
-    Work: work,
-    Beside: beside,
-    Heddle: summarize(ours, unit),
-    Peer: summarize(theirs, unit),
-    Ratio: sense.word(ratio.toFixed(2)),
-    'Must reach': target(must),
-    Aim: target(aim).replaceAll('*', ''),
-  }
+/**
+ * A row that sets Heddle beside a peer. `ours` and `theirs` hold one figure for each round. `must` and `aim` bound the
+ * ratio, or with `own` Heddle's own figure.
+ */
+export function versus({ unit = UNITS.rate, sense = HIGHER, ...row }) {
+  return { ...row, unit, sense }
 }
 
-/** A row for a figure that stands alone, with a target or without. */
+/** The same for the results of a race, with each side's CPU time per request. */
+export function throughput({ ours, theirs, ...row }) {
+  const cpu = [ours, theirs].map((side) => median(pick(side, 'cpu')))
+  return versus({ ...row, ours: pick(ours, 'rate'), theirs: pick(theirs, 'rate'), cpu })
+}
+
+/** A row for a number that stands alone. `values` holds one for each round. */
+export function figure(what, values, unit) {
+  return { what, values, unit }
+}
+
+/** A row for a result in words, with a target or without. */
 export function finding(what, measured, target, met) {
-  return { What: what, Measured: measured, Target: target ? `${target}: ${met ? 'met' : '**missed**'}` : '-' }
+  return { what, measured, target, met }
 }
 
 export function memoryFinding(what, bytes, bound) {
@@ -54,15 +64,4 @@ export function memoryFinding(what, bytes, bound) {
 
 export function digestFinding(what, intact) {
   return finding(what, intact ? 'the right digest' : 'a wrong digest', 'the right digest', intact)
-}
-
-/** One Markdown table for each kind of row, without the columns that no row fills. */
-export function renderTables(rows) {
-  const kindOf = (row) => Object.keys(row).join()
-  return [...new Set(rows.map(kindOf))].map((kind) => {
-    const own = rows.filter((row) => kindOf(row) === kind)
-    const columns = Object.keys(own[0]).filter((column) => own.some((row) => row[column] !== '-'))
-    const lines = [columns, columns.map(() => '---'), ...own.map((row) => columns.map((column) => row[column]))]
-    return lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n')
-  })
 }

@@ -1,5 +1,5 @@
 import { SMALL_JSON, serverFile } from '../lib/lab.js'
-import { pick, versus } from '../lib/tables.js'
+import { throughput } from '../lib/tables.js'
 
 /** `mustOnJson` is the ratio to the framework alone that small JSON has to reach, where there is one. */
 function framework(title, mustOnJson) {
@@ -10,11 +10,10 @@ function framework(title, mustOnJson) {
       lab.peer(`${title} alone`, 'alone', name),
       lab.cluster(title, 'alone', name),
     ])
-    const rows = (work, results, must) => {
-      const [ours, alone, clustered] = results.map((each) => pick(each, 'rate'))
+    const rows = (work, [ours, alone, clustered], must) => {
       return [
-        versus({ work, beside: servers[1].name, ours, theirs: alone, must }),
-        versus({ work, beside: servers[2].name, ours, theirs: clustered }),
+        throughput({ work, beside: servers[1].name, ours, theirs: alone, must }),
+        throughput({ work, beside: servers[2].name, ours, theirs: clustered }),
       ]
     }
     return [

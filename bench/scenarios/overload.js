@@ -11,27 +11,7 @@ import { GROWTH_BOUND } from './stream-limits.js'
 
 /** With shorter calls, sending ten times the capacity would itself take much of the cores that are measured. */
 const CALL_MILLISECONDS = 5
-/** More than the default queue holds, and fewer than a process may open. */
-const MOST_CONNECTIONS = 15_000
 const IDLE_CONNECTIONS = 15_000
-
-/** Sends on a schedule that no answer can slow. Gives the rates of what was sent and what came back right. */
-async function offer(crowd, rate, seconds) {
-  const start = { at: performance.now(), right: crowd.right, cpu: process.cpuUsage() }
-  let sent = 0
-  let elapsed = 0
-  while (elapsed < seconds) {
-    await sleep(10)
-    elapsed = (performance.now() - start.at) / 1000
-    for (; sent < elapsed * rate && crowd.sockets.size < MOST_CONNECTIONS; sent++) crowd.send()
-  }
-  const { user, system } = process.cpuUsage(start.cpu)
-  return {
-    offered: sent / elapsed,
-    completed: (crowd.right - start.right) / elapsed,
-    cpu: (user + system) / 1e6 / elapsed,
-  }
-}
 
 async function overload(lab) {
   const server = await lab.heddle()
@@ -42,8 +22,8 @@ async function overload(lab) {
   const crowd = new Crowd(server, call)
   lab.onClose(() => crowd.close())
   // First the queue fills. By default the measured part then runs past the queue's timeout.
-  await offer(crowd, 10 * capacity, 2 * lab.seconds)
-  const { offered, completed, cpu } = await offer(crowd, 10 * capacity, 8 * lab.seconds)
+  await crowd.offer(10 * capacity, 2 * lab.seconds)
+  const { offered, completed, cpu } = await crowd.offer(10 * capacity, 8 * lab.seconds)
   ok(offered >= 9.5 * capacity, `only ${UNITS.rate(offered)} could be offered, of ${UNITS.rate(10 * capacity)}`)
   ok(crowd.failed === 0, `${crowd.failed} calls got neither the right answer nor a 503`)
 

@@ -6,55 +6,63 @@ import { HEAVY_MILLISECONDS } from '../../dist/src/load/servers/work.js'
 import { BROWSER_HEADERS, JSON_POST } from '../lib/calls.js'
 import { checkAnswer, metric, reaches, SMALL_JSON } from '../lib/lab.js'
 import { memory } from '../lib/proc.js'
-import { AT_MOST, finding, GIB, LOWER, MIB, pick, summarize, UNITS, versus } from '../lib/tables.js'
+import { AT_MOST, figure, GIB, LOWER, MIB, pick, throughput, UNITS, versus } from '../lib/tables.js'
 import { download, downloadsIntact, upload } from '../lib/transfer.js'
 import { wrk } from '../lib/wrk.js'
+
+export const SMALL_JSON_WORK = 'Small JSON, 64 connections'
 
 function heddleAndFastify(lab) {
   return Promise.all([lab.heddle(), lab.peer('Fastify', 'fastify')])
 }
 
-/** One set of runs gives the four peers' rows, the memory rows and the acceptor's share. */
+/** One set of runs gives the speed, the memory and the acceptor's share. */
 async function json(lab) {
-  const servers = await Promise.all([
-    lab.heddle(),
-    lab.peer('Fastify', 'fastify'),
-    lab.cluster('Fastify', 'fastify'),
-    lab.peer('Fastify with a `piscina.run` per request', 'fastify-piscina'),
-    lab.peer('`node:net` writing a fixed reply', 'fixed-reply'),
-  ])
-  const results = await lab.race(servers, SMALL_JSON)
+  const servers = await Promise.all([lab.heddle(), lab.peer('Fastify', 'fastify'), lab.cluster('Fastify', 'fastify')])
+  const [ours, fastify, clustered] = await lab.race(servers, SMALL_JSON)
   const [heddle, , cluster] = servers
-  const speed = (peer, must, aim) => {
-    const [ours, theirs] = [0, peer].map((side) => pick(results[side], 'rate'))
-    return versus({ work: 'Small JSON, 64 connections', beside: servers[peer].name, ours, theirs, must, aim })
-  }
   const size = (work, kind, targets) => {
     const [ours, theirs] = [heddle, cluster].map(({ pid }) => [memory(pid)[kind]])
     const beside = `${cluster.name}, all processes`
     return versus({ work, beside, ours, theirs, unit: UNITS.bytes, sense: AT_MOST, ...targets })
   }
-  const acceptor = pick(results[0], 'mainThreadCpu')
+  const acceptor = pick(ours, 'mainThreadCpu')
   const ceiling = acceptor.map((microseconds) => 1e6 / microseconds)
-  const cpu = (side) => summarize(pick(results[side], 'cpu'), UNITS.microseconds)
+  const cost = { ours: acceptor, theirs: pick(fastify, 'cpu'), unit: UNITS.microseconds, sense: AT_MOST }
   return [
-    speed(1, 1.5, 2),
-    speed(2, 1, 1.25),
-    speed(3, 3, 4),
-    speed(4, 0.7, 0.9),
+    throughput({ work: SMALL_JSON_WORK, beside: 'Fastify', ours, theirs: fastify, must: 1.5, aim: 2 }),
+    throughput({ work: SMALL_JSON_WORK, beside: cluster.name, ours, theirs: clustered, must: 1, aim: 1.25 }),
+    versus({
+      work: "The acceptor's CPU time per small JSON request",
+      beside: "Fastify's whole CPU time",
+      ...cost,
+      must: 0.33,
+      aim: 0.25,
+    }),
     size('Peak memory, small JSON', 'peak', { must: 0.8, aim: 0.5 }),
     size('Memory after small JSON, without shared file pages', 'anonymous'),
-    finding("The acceptor's CPU time per small JSON request", summarize(acceptor, UNITS.microseconds)),
-    finding('The ceiling that this implies on many cores (an estimate)', summarize(ceiling, UNITS.rate)),
-    finding('CPU time per small JSON request: Heddle, all threads', cpu(0)),
-    finding('CPU time per small JSON request: Fastify', cpu(1)),
+    figure("The ceiling that the acceptor's time implies on many cores (an estimate)", ceiling, UNITS.rate),
+  ]
+}
+
+/** The plain way to use threads, and a server that does nothing. */
+async function bounds(lab) {
+  const servers = await Promise.all([
+    lab.heddle(),
+    lab.peer('Fastify with a `piscina.run` per request', 'fastify-piscina'),
+    lab.peer('`node:net` writing a fixed reply', 'fixed-reply'),
+  ])
+  const [ours, piscina, fixed] = await lab.race(servers, SMALL_JSON)
+  return [
+    throughput({ work: SMALL_JSON_WORK, beside: servers[1].name, ours, theirs: piscina, must: 3, aim: 4 }),
+    throughput({ work: SMALL_JSON_WORK, beside: servers[2].name, ours, theirs: fixed, must: 0.7, aim: 0.9 }),
   ]
 }
 
 function besideFastify(work, callIn, must, aim) {
   return async (lab) => {
-    const [ours, theirs] = (await lab.race(await heddleAndFastify(lab), callIn(lab))).map((each) => pick(each, 'rate'))
-    return [versus({ work, beside: 'Fastify', ours, theirs, must, aim })]
+    const [ours, theirs] = await lab.race(await heddleAndFastify(lab), callIn(lab))
+    return [throughput({ work, beside: 'Fastify', ours, theirs, must, aim })]
   }
 }
 
@@ -117,11 +125,11 @@ async function proxy(lab) {
       location: 'proxy_pass http://service; proxy_http_version 1.1; proxy_set_header Connection "";',
     }),
   ])
-  const [ours, fastify, nginx] = (await lab.race(servers, SMALL_JSON)).map((each) => pick(each, 'rate'))
+  const [ours, fastify, nginx] = await lab.race(servers, SMALL_JSON)
   const work = 'Proxy, small responses'
   return [
-    versus({ work, beside: servers[1].name, ours, theirs: fastify, must: 2 }),
-    versus({ work, beside: 'nginx with 2 workers', ours, theirs: nginx, aim: 0.8 }),
+    throughput({ work, beside: servers[1].name, ours, theirs: fastify, must: 2 }),
+    throughput({ work, beside: 'nginx with 2 workers', ours, theirs: nginx, aim: 0.8 }),
   ]
 }
 
@@ -130,7 +138,7 @@ async function latency(lab) {
   const [ours, theirs] = results.map((each) => pick(each, 'p50').map((milliseconds) => milliseconds * 1000))
   const work = 'One connection, median latency'
   return [
-    versus({ work, beside: 'Fastify', ours, theirs, unit: UNITS.microseconds, sense: AT_MOST, must: 2.2, aim: 1.3 }),
+    versus({ work, beside: 'Fastify', ours, theirs, unit: UNITS.microseconds, sense: AT_MOST, must: 1.3, aim: 1.1 }),
   ]
 }
 
@@ -167,6 +175,7 @@ async function connections(lab) {
 
 export const scenarios = {
   json,
+  bounds,
   headers: besideFastify(
     "Small JSON with a browser's 15 headers",
     () => ({ ...SMALL_JSON, headers: BROWSER_HEADERS }),

@@ -2,11 +2,14 @@ import { Readable } from 'node:stream'
 import Fastify from 'fastify'
 import { announce, LOOPBACK } from '../../dist/src/load/servers/announce.js'
 import { addRoutes, answering } from '../../dist/src/load/servers/fastify-routes.js'
+import { hold, leaveRejection } from '../lib/faults.js'
 import { payload } from '../lib/payload.js'
 
 const app = Fastify()
 addRoutes(app)
 app.post('/order', answering('items', 'integer'), (request) => ({ items: request.body.items.length }))
+app.get('/hold', answering('hello', 'string'), hold)
+app.get('/reject', answering('hello', 'string'), leaveRejection)
 app.get('/download', (request, reply) => {
   const bytes = Number(request.query.bytes)
   return reply

@@ -1,5 +1,6 @@
 import { appOf, routes } from '../../dist/src/load/servers/app.js'
 import { computeFor } from '../../dist/src/load/servers/work.js'
+import { hold, leaveRejection } from '../lib/faults.js'
 import { digestOf, payload } from '../lib/payload.js'
 
 function download(bytes) {
@@ -18,6 +19,8 @@ function download(bytes) {
 export default appOf({
   ...routes,
   '/compute': (_request, url) => Response.json(computeFor(Number(url.searchParams.get('ms')))),
+  '/hold': async () => Response.json(await hold()),
+  '/reject': () => Response.json(leaveRejection()),
   '/order': async (request) => Response.json({ items: (await request.json()).items.length }),
   '/digest': async (request) => Response.json({ sha256: await digestOf(request.body) }),
   '/download': (_request, url) => download(Number(url.searchParams.get('bytes'))),

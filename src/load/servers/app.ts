@@ -1,7 +1,16 @@
 // The built-in workloads as an app for Heddle.
 
 import { setTimeout as sleep } from 'node:timers/promises'
-import { computeFor, countBytes, GREETING, HEAVY_MILLISECONDS, WAIT_MILLISECONDS } from './work.js'
+import {
+  computeFor,
+  countBytes,
+  fetchThenCompute,
+  GREETING,
+  HEAVY_MILLISECONDS,
+  LIGHT_WAIT_MILLISECONDS,
+  RENDER_MILLISECONDS,
+  WAIT_MILLISECONDS,
+} from './work.js'
 
 type Route = (request: Request, url: URL) => Response | Promise<Response>
 
@@ -10,6 +19,9 @@ export const routes: Record<string, Route> = {
   '/cpu': () => Response.json(computeFor(1)),
   '/heavy': () => Response.json(computeFor(HEAVY_MILLISECONDS)),
   '/wait': async () => Response.json(await sleep(WAIT_MILLISECONDS, GREETING)),
+  '/light': async () => Response.json(await sleep(LIGHT_WAIT_MILLISECONDS, GREETING)),
+  '/report': async () => Response.json(await fetchThenCompute(HEAVY_MILLISECONDS)),
+  '/render': async () => Response.json(await fetchThenCompute(RENDER_MILLISECONDS)),
   '/upload': async (request) => Response.json(await countBytes(request.body)),
 }
 

@@ -3,7 +3,16 @@
 import type { Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
-import { computeFor, countBytes, GREETING, HEAVY_MILLISECONDS, WAIT_MILLISECONDS } from './work.js'
+import {
+  computeFor,
+  countBytes,
+  fetchThenCompute,
+  GREETING,
+  HEAVY_MILLISECONDS,
+  LIGHT_WAIT_MILLISECONDS,
+  RENDER_MILLISECONDS,
+  WAIT_MILLISECONDS,
+} from './work.js'
 
 export function answering(name: string, type: 'string' | 'integer'): RouteShorthandOptions {
   return { schema: { response: { 200: { type: 'object', properties: { [name]: { type } } } } } }
@@ -15,5 +24,8 @@ export function addRoutes(app: FastifyInstance): void {
   app.get('/cpu', answering('result', 'integer'), () => computeFor(1))
   app.get('/heavy', answering('result', 'integer'), () => computeFor(HEAVY_MILLISECONDS))
   app.get('/wait', answering('hello', 'string'), () => sleep(WAIT_MILLISECONDS, GREETING))
+  app.get('/light', answering('hello', 'string'), () => sleep(LIGHT_WAIT_MILLISECONDS, GREETING))
+  app.get('/report', answering('result', 'integer'), () => fetchThenCompute(HEAVY_MILLISECONDS))
+  app.get('/render', answering('result', 'integer'), () => fetchThenCompute(RENDER_MILLISECONDS))
   app.post('/upload', answering('bytes', 'integer'), (request) => countBytes(request.body as Readable))
 }
