@@ -1,18 +1,17 @@
 // Writes the table of options into docs/configuration.md. Run it with `npm run docs`.
 
 import { readFileSync, writeFileSync } from 'node:fs'
-import { defaultOf, FLAG_LIST, flagOf, variableOf } from '../dist/src/config/options.js'
+import { defaultOf, FLAG_LIST, usageOf, variableOf } from '../dist/src/config/options.js'
 
 export const PAGE = new URL('../docs/configuration.md', import.meta.url)
 
 const GENERATED = /(?<=<!-- Generated from src\/config\/options\.ts by npm run docs\. -->\n)[\s\S]*(?=<!-- End\. -->)/
 
 function row([name, option]) {
-  const { placeholder } = option.kind
   return [
-    `\`${flagOf(name)}${placeholder ? ` <${placeholder}>` : ''}\`<br>\`${variableOf(name)}\``,
+    `\`${usageOf(name, option)}\`<br>\`${variableOf(name)}\``,
     `\`${name}\`${option.perPool ? ' †' : ''}`,
-    defaultOf(option) ?? (placeholder ? 'none' : 'off'),
+    defaultOf(option) ?? (option.default === false ? 'off' : 'none'),
     option.help.replace(/[*|]/g, '\\$&'),
   ]
 }

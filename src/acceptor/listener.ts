@@ -1,5 +1,6 @@
 // The listening socket: TCP or Unix, plain or TLS.
 
+import type { KeyObject } from 'node:crypto'
 import { once } from 'node:events'
 import { lstat, readFile, unlink } from 'node:fs/promises'
 import { connect, createServer, type Server, type Socket } from 'node:net'
@@ -12,12 +13,14 @@ export interface ListenerSettings {
   readonly socket: string | undefined
   readonly tlsCert: string | undefined
   readonly tlsKey: string | undefined
+  readonly tlsPassphrase: string | undefined
   readonly headTimeout: number
 }
 
 /** The kernel lowers it to its own limit. */
 const BACKLOG = 65535
 const LONGEST_TIMER = 2 ** 31 - 1
+const ENCRYPTED_KEY = /BEGIN ENCRYPTED PRIVATE KEY|Proc-Type: 4,ENCRYPTED/
 const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true }
 
 export class Listener {
@@ -97,11 +100,20 @@ export class Listener {
   }
 
   private async readCredentials(): Promise<SecureContextOptions> {
-    const { tlsCert = '', tlsKey = '' } = this.settings
+    const { tlsCert = '', tlsKey = '', tlsPassphrase: passphrase } = this.settings
+    let remedy = 'Give --tls-cert and --tls-key a matching pair of PEM files.'
     try {
-      const credentials = { cert: await readFile(tlsCert), key: await readFile(tlsKey) }
+      const credentials = { cert: await readFile(tlsCert), key: await readFile(tlsKey), passphrase }
       const { createPrivateKey, X509Certificate } = await import('node:crypto')
-      if (!new X509Certificate(credentials.cert).checkPrivateKey(createPrivateKey(credentials.key))) {
+      let key: KeyObject
+      try {
+        key = createPrivateKey({ key: credentials.key, passphrase })
+      } catch (cause) {
+        if (!ENCRYPTED_KEY.test(credentials.key.toString())) throw cause
+        remedy = 'Set HEDDLE_TLS_PASSPHRASE, or the option tlsPassphrase, to its passphrase.'
+        throw new Error(passphrase ? 'the passphrase does not open the key' : 'the key is encrypted', { cause })
+      }
+      if (!new X509Certificate(credentials.cert).checkPrivateKey(key)) {
         throw new Error('the key does not belong to the certificate')
       }
       ;(await import('node:tls')).createSecureContext(credentials)
@@ -109,8 +121,7 @@ export class Listener {
     } catch (cause) {
       throw new HeddleError(
         'HEDDLE_BAD_CERTIFICATE',
-        `Cannot use the certificate ${tlsCert} with the key ${tlsKey}: ${(cause as Error).message}. ` +
-          'Give --tls-cert and --tls-key a matching pair of PEM files.',
+        `Cannot use the certificate ${tlsCert} with the key ${tlsKey}: ${(cause as Error).message}. ${remedy}`,
         { cause },
       )
     }

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 import { Command, Option } from 'commander'
 import { isUpstream } from '../config/kinds.js'
-import { defaultOf, FLAG_LIST, flagOf } from '../config/options.js'
+import { defaultOf, FLAG_LIST, flagOf, usageOf } from '../config/options.js'
 import { show, usageError } from '../config/usage.js'
 import { addLoadCommands } from '../load/commands.js'
 
@@ -58,7 +58,10 @@ function addServerFlags(command: Command): Command {
       placeholder ? `${flag} <${placeholder}>` : flag,
       fallback ? `${entry.help} (default: ${fallback})` : entry.help,
     )
-    if (repeats) option.argParser((value: string, before?: string) => (before ? `${before},${value}` : value))
+    if (repeats === 'array') option.argParser((value: string, before: string[] = []) => [...before, value])
+    else if (repeats) option.argParser((value: string, before?: string) => (before ? `${before},${value}` : value))
+    // Only help reads this after the option is made.
+    option.flags = usageOf(name, entry)
     command.addOption(option.helpGroup(`${entry.group}:`))
     if (!placeholder) command.addOption(new Option(flag.replace('--', '--no-')).hideHelp())
   }

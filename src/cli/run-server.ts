@@ -4,6 +4,7 @@ import { resolveCommandLine } from '../config/resolve.js'
 import type { RunningServer } from '../server/start.js'
 import { exit, killSelf, trackThreads } from './exit.js'
 import { reportFailure } from './report.js'
+import { hideSecrets } from './secrets.js'
 import { listenForStop } from './signals.js'
 
 export async function runServer(flags: object): Promise<never> {
@@ -32,6 +33,7 @@ async function serveUntilStopped(flags: object): Promise<number> {
 
 async function start(flags: object): Promise<RunningServer> {
   const settings = await resolveCommandLine(flags, process.env)
+  hideSecrets()
   const { startServer } = await import('../server/start.js')
   // Not earlier: a TypeScript config file starts Node's loader thread, whose end would end the process.
   trackThreads()

@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer'
 import { randomUUID } from 'node:crypto'
 import { readFile, rm, writeFile } from 'node:fs/promises'
 import { basename, dirname, extname, join } from 'node:path'
@@ -6,6 +5,7 @@ import { pathToFileURL } from 'node:url'
 import { requireFile } from './files.js'
 import type { Layer } from './layers.js'
 import { isRecord, readLayer } from './layers.js'
+import { decode, type Encoding, encodingOf, lineOf } from './text-file.js'
 import { usageError } from './usage.js'
 
 export async function readConfigFile(path: string): Promise<Layer> {
@@ -16,7 +16,7 @@ export async function readConfigFile(path: string): Promise<Layer> {
   }
   const bytes = await readFile(path)
   const encoding = encodingOf(bytes)
-  const text = decode(bytes, encoding, path)
+  const text = decode(bytes, encoding, `The config file ${path}`)
   const given = extension === '.json' ? parseJson(text, path) : await evaluate(path, encoding, text)
   if (!isRecord(given)) {
     const form =
@@ -25,27 +25,6 @@ export async function readConfigFile(path: string): Promise<Layer> {
   }
   if ('config' in given) throw usageError(`config in ${path} names another config file. Merge the two.`)
   return readLayer(given, { base: dirname(path), label: (name) => `${name} in ${path}` })
-}
-
-type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be'
-
-/** Without a byte-order mark, the zero half of the first character, which is ASCII in any such file, tells. */
-function encodingOf([first, second]: Buffer): Encoding {
-  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le'
-  if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be'
-  return 'utf-8'
-}
-
-/** Drops the byte-order mark. A legacy code page is refused, since a guess could change a path. */
-function decode(bytes: Buffer, encoding: Encoding, path: string): string {
-  const text = new TextDecoder(encoding).decode(bytes)
-  const bad = encoding === 'utf-8' && !isUtf8(bytes) ? text.indexOf('\ufffd') : text.indexOf('\0')
-  if (bad === -1) return text
-  throw usageError(`The config file ${path} is not UTF-8 or UTF-16 in line ${lineOf(text, bad)}. Save it as UTF-8.`)
-}
-
-function lineOf(text: string, index: number): number {
-  return text.slice(0, index).split(/\r\n?|\n/).length
 }
 
 function parseJson(text: string, path: string): unknown {

@@ -11,8 +11,10 @@ export interface Kind<Input, Output> {
   readonly placeholder: string | undefined
   /** Completes "must be ...". */
   readonly expected: string
-  /** Whether a repeated flag adds to the value. */
-  readonly repeats?: boolean
+  /** Whether a repeated flag adds to the value: after a comma, or in an array where an item may hold commas. */
+  readonly repeats?: boolean | 'array'
+  /** No message shows the value, and the app does not get it. */
+  readonly secret?: boolean
   /** Undefined for a bad value. Relative paths start at `base`. */
   read(value: Input, base: string): Output | undefined
 }
@@ -127,6 +129,43 @@ export const path: Kind<string | URL, string> = {
     } catch {
       return undefined
     }
+  },
+}
+
+export const paths: Kind<string | URL | readonly (string | URL)[], string[]> = {
+  placeholder: 'path',
+  expected: 'a path or a file: URL, or an array of them',
+  repeats: 'array',
+  read(value, base) {
+    const all = [value].flat().map((each) => path.read(each, base))
+    return all.every((each) => each !== undefined) ? all : undefined
+  },
+}
+
+export const token: Kind<string, string> = {
+  ...kind('token', 'text of visible ASCII characters, without spaces', v.pipe(text, v.regex(/^[!-~]+$/))),
+  secret: true,
+}
+
+export const passphrase: Kind<string, string> = {
+  ...kind('text', 'text that is not empty', v.pipe(v.string(), v.nonEmpty())),
+  secret: true,
+}
+
+const DEBUGGER = { host: '127.0.0.1', port: 9229 }
+
+export const debuggerAddress: Kind<boolean | number | string, { host: string; port: number } | false> = {
+  placeholder: 'host:port',
+  expected: 'true, a port, or an address such as 127.0.0.1:9229',
+  read(value, base) {
+    const on = toggle.read(value as boolean, base)
+    if (on !== undefined) return on && DEBUGGER
+    if (typeof value !== 'string' && typeof value !== 'number') return undefined
+    const [, name, number, nameAlone] = /^(?:(?:(\[.*\]|[^:]+):)?(\d+)|([^-].*))$/.exec(String(value).trim()) ?? []
+    if ((number ?? nameAlone) === undefined) return undefined
+    const address = host.read(name ?? nameAlone ?? DEBUGGER.host, base)
+    const chosen = port.read(number ?? DEBUGGER.port, base)
+    return address === undefined || chosen === undefined ? undefined : { host: address, port: chosen }
   },
 }
 

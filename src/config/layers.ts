@@ -27,7 +27,7 @@ type Readers = ReadonlyMap<string, (value: unknown, name: string, source: Source
 function readValue<Output>(kind: Kind<unknown, Output>, value: unknown, name: string, source: Source): Output {
   const result = kind.read(value, source.base)
   if (result !== undefined) return result
-  throw usageError(`${source.label(name)} must be ${kind.expected}, but is ${show(value)}.`)
+  throw usageError(`${source.label(name)} must be ${kind.expected}${kind.secret ? '' : `, but is ${show(value)}`}.`)
 }
 
 function readersOf(options: [string, Pick<Option, 'kind'>][]): Readers {

@@ -28,6 +28,11 @@ export const OPTIONS = {
     group: 'App',
     help: 'Read options from this .json, .js or .ts file',
   },
+  envFile: {
+    kind: kinds.paths,
+    group: 'App',
+    help: 'Load variables from this file at start; real ones win. May be repeated',
+  },
   watch: {
     kind: kinds.toggle,
     group: 'App',
@@ -67,6 +72,11 @@ export const OPTIONS = {
     kind: kinds.path,
     group: 'Listening',
     help: 'PEM private key of the certificate',
+  },
+  tlsPassphrase: {
+    kind: kinds.passphrase,
+    group: 'Listening',
+    help: 'Passphrase of an encrypted key',
   },
   trustProxy: {
     kind: kinds.peers,
@@ -219,6 +229,17 @@ export const OPTIONS = {
     help: 'Port of /metrics, /healthz, /readyz and /status; 0 picks a free one',
     computed: '9464; 0 if the port is 0',
   },
+  adminToken: {
+    kind: kinds.token,
+    group: 'Monitoring',
+    help: 'Allow heddle reload, profile and heap to callers with this secret',
+  },
+  inspect: {
+    kind: kinds.debuggerAddress,
+    group: 'Monitoring',
+    help: 'Accept a debugger, at 127.0.0.1:9229 or --inspect=host:port. --workers then defaults to 1',
+    default: false,
+  },
   routes: {
     kind: kinds.routes,
     group: 'Monitoring',
@@ -269,6 +290,12 @@ export const FLAG_LIST: [OptionName, Option][] = OPTION_LIST.filter(([name]) => 
 
 export function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`
+}
+
+/** The flag with its value, as help and the reference show it. */
+export function usageOf(name: string, { kind }: Option): string {
+  // The debugger's address may only follow a `=`.
+  return kind.placeholder && kind !== kinds.debuggerAddress ? `${flagOf(name)} <${kind.placeholder}>` : flagOf(name)
 }
 
 export function variableOf(name: string): string {

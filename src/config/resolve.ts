@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { loadEnvFiles } from './env-file.js'
 import { requireFile } from './files.js'
 import type { Layer } from './layers.js'
 import { isRecord, readDefaults, readLayer, readVariables } from './layers.js'
@@ -19,19 +20,26 @@ type Merged = Defaults & Layer
 /** For `serve()`: its options over the config file that they name. Variables play no part. */
 export async function resolveSettings(options: ServeOptions): Promise<Settings> {
   if (!isRecord(options)) throw usageError(`The options must be an object with an app, but are ${show(options)}.`)
-  return complete(readLayer(options, { base: process.cwd(), label: (name) => name }), {})
+  return complete(readLayer(options, { base: process.cwd(), label: (name) => name }), process.env, () => ({}))
 }
 
 /** For the commands: flags over variables over the config file. */
 export async function resolveCommandLine(flags: object, env: NodeJS.ProcessEnv): Promise<Settings> {
   const given = readLayer(flags, { base: process.cwd(), label: (name) => (name === 'app' ? 'The app' : flagOf(name)) })
-  return complete(given, readVariables(env, given))
+  return complete(given, env, () => readVariables(env, given))
 }
 
-async function complete(given: Layer, variables: Layer): Promise<Settings> {
-  const config = given.config ?? variables.config
+/** Env files add to `env`, so the variables are read anew after each step. */
+async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => Layer): Promise<Settings> {
+  // A file that is named outside the config file comes first: it may name the config file, or be read by it.
+  const envFiles = given.envFile ?? variables().envFile
+  loadEnvFiles(envFiles ?? [], env)
+  const config = given.config ?? variables().config
   const file = config === undefined ? {} : await (await import('./config-file.js')).readConfigFile(config)
-  const all: Merged = { ...readDefaults(), ...file, ...variables, ...given }
+  if (envFiles === undefined) loadEnvFiles(file.envFile ?? [], env)
+  const all: Merged = { ...readDefaults(), ...file, ...variables(), ...given }
+  // With more, a request may run in a worker that the debugger is not attached to.
+  if (all.inspect) all.workers ??= 1
   const pools = poolsOf(all)
   const settings: Settings = {
     host: all.host,
@@ -40,8 +48,11 @@ async function complete(given: Layer, variables: Layer): Promise<Settings> {
     socket: given.port === undefined ? all.socket : given.socket,
     adminHost: all.adminHost,
     adminPort: all.adminPort ?? (all.port === 0 ? 0 : ADMIN_PORT),
+    adminToken: all.adminToken,
+    inspect: all.inspect,
     tlsCert: all.tlsCert,
     tlsKey: all.tlsKey,
+    tlsPassphrase: all.tlsPassphrase,
     trustProxy: all.trustProxy,
     maxHead: all.maxHead,
     maxBody: all.maxBody,

@@ -28,8 +28,13 @@ export interface Settings {
   socket: string | undefined
   adminHost: string
   adminPort: number
+  /** Turns on the admin routes that act on the server. A secret, as `tlsPassphrase` is: never log the settings. */
+  adminToken: string | undefined
+  /** Where debuggers connect. */
+  inspect: { host: string; port: number } | false
   tlsCert: string | undefined
   tlsKey: string | undefined
+  tlsPassphrase: string | undefined
   /** Addresses and CIDR ranges whose `X-Forwarded-*` fields are believed; `unix` stands for a Unix socket's peers. */
   trustProxy: string[]
   maxHead: number
