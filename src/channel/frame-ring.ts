@@ -27,6 +27,10 @@ function frameBytes(length: number): number {
   return (HEADER_BYTES + length + 7) & ~7
 }
 
+function within(length: number, most: number): boolean {
+  return length >>> 0 === length && length <= most
+}
+
 /** The shared memory that a ring of `capacity` bytes, a power of two, takes. */
 export function ringBytes(capacity: number): number {
   return CONTROL_BYTES + capacity
@@ -64,13 +68,17 @@ export class FrameWriter extends RingEnd {
   /** The read position as last seen. Reloaded only when room is short, which keeps its cache line with the reader. */
   private readerAt = Atomics.load(this.control, READ_POSITION)
   private skipped = 0
+  /** The payload's room from the last `reserve`; -1 once it is used. */
+  private reserved = -1
 
   /**
    * The offset in `bytes` for a payload of up to `length` bytes, or -1 if the ring is too full. In that case the
    * reader's next `release` reports that the writer waits.
    */
   reserve(length: number): number {
-    if (length > this.maxPayload) throw new RangeError(`A frame of ${length} bytes cannot fit the session buffer`)
+    if (!within(length, this.maxPayload))
+      throw new RangeError(`A frame of ${length} bytes cannot fit the session buffer`)
+    this.reserved = -1
     const size = frameBytes(length)
     const offset = this.position & (this.capacity - 1)
     const skipped = offset + size > this.capacity || this.mayRewind(offset, size) ? this.capacity - offset : 0
@@ -80,11 +88,15 @@ export class FrameWriter extends RingEnd {
       if (!this.fitsAfterReload(skipped + size)) return -1
     }
     this.skipped = skipped
+    this.reserved = length
     return (skipped > 0 ? 0 : offset) + HEADER_BYTES
   }
 
   /** Publishes the frame whose payload, of at most the reserved length, is in place. */
   commit(type: number, flags: number, slot: number, serial: number, length: number, value = 0, extra = 0): void {
+    // A wrong length would move the write position, and the reader would take payload for frames.
+    if (!within(length, this.reserved)) throw new RangeError(`No room is reserved for a frame of ${length} bytes`)
+    this.reserved = -1
     const words = this.words
     let at = (this.position & (this.capacity - 1)) >> 2
     if (this.skipped > 0) {

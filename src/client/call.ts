@@ -12,6 +12,8 @@ export interface BodySource {
    * Each call also says that the piece before it has been written.
    */
   read(wake: () => void): Uint8Array | null | undefined
+  /** No app can reach the memory of its pieces. */
+  readonly ownsPieces?: boolean
   /** Valid once `read` gave null. */
   readonly trailers?: Fields
   /** Present if the body can be sent a second time. */
@@ -19,6 +21,9 @@ export interface BodySource {
   /** No more will be read. Called by whoever made the source, not by the call. */
   close?(error: Error | undefined): void
 }
+
+/** A body up to this size goes out in one write with the head. It is never in memory that an app can reach. */
+export const SMALL_BODY = 64 * 1024
 
 /** A request, ready to be sent. */
 export interface Outgoing {

@@ -4,9 +4,10 @@ import type { FileHandle } from 'node:fs/promises'
 import { fieldValue, withoutFields } from '../message/fields.js'
 import { type Content, type ServletBody, takeContent, toContent, toFields } from '../message/index.js'
 import { isSource } from '../message/source.js'
+import { copyOf } from '../protocol/copy.js'
 import { HeddleError } from '../protocol/errors.js'
 import { isToken } from '../protocol/fields.js'
-import type { BodySource, Fields, Outgoing } from './call.js'
+import { type BodySource, type Fields, type Outgoing, SMALL_BODY } from './call.js'
 import { connectionOptions, endToEnd } from './hop-by-hop.js'
 import { resolveTimeouts, type Timeouts } from './options.js'
 import { endOfHead, fieldLines, invalidRequest, parseUrl } from './request-head.js'
@@ -56,7 +57,10 @@ function payloadOfContent(content: Content, type?: string): Payload {
 /** Undefined unless `body` is of a kind that both the blocking and the other styles take. */
 function plainPayload(body: unknown): Payload | undefined {
   if (body === undefined || body === null) return NO_PAYLOAD
-  if (ArrayBuffer.isView(body) || body instanceof ArrayBuffer) return payloadOfContent(toBytes(body))
+  if (ArrayBuffer.isView(body) || body instanceof ArrayBuffer) {
+    const bytes = toBytes(body)
+    return payloadOfContent(bytes.length > SMALL_BODY ? bytes : copyOf(bytes, 0, bytes.length))
+  }
   if (typeof body === 'string' || body instanceof URLSearchParams) {
     const { content, type } = toContent(body)
     return payloadOfContent(content, type)

@@ -3,15 +3,13 @@ import { type BodyDecoder, ChunkedDecoder, ContentLengthDecoder, UntilCloseDecod
 import { copyOf } from '../protocol/copy.js'
 import { HeddleError } from '../protocol/errors.js'
 import { type ResponseHead, responseFraming } from '../protocol/response-head.js'
-import { type BodySource, Call, type CallListener, type Outgoing } from './call.js'
+import { type BodySource, Call, type CallListener, type Outgoing, SMALL_BODY } from './call.js'
 import type { Connection } from './connection.js'
 import type { Pool } from './pool.js'
 import { isIdempotent } from './request-head.js'
 import { BytesSource } from './sources.js'
 import { RAW, Upload, type UploadListener } from './upload.js'
 
-/** A body up to this size goes out in one write with the head. */
-const SMALL_BODY = 64 * 1024
 /** The socket is read this far ahead of the reader, so a small response frees its connection even if nobody reads. */
 const READ_AHEAD = 64 * 1024
 /** Of an unwanted body, this many bytes are drained within this many milliseconds to keep the connection. */
@@ -51,7 +49,7 @@ export class SocketCall extends Call implements UploadListener {
     const { socket } = connection
     const { head, body, length } = this.#request
     if (body === null) socket.write(head, 'latin1')
-    else if (body instanceof Uint8Array && body.length <= SMALL_BODY) {
+    else if (body instanceof Uint8Array && length <= SMALL_BODY) {
       socket.cork()
       socket.write(head, 'latin1')
       socket.write(body)

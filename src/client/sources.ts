@@ -3,16 +3,17 @@
 import type { FileHandle } from 'node:fs/promises'
 import type { ServletBody } from '../message/index.js'
 import { type ByteSource, type Piece, StreamSource } from '../message/source.js'
+import { fixedView } from '../protocol/app-bytes.js'
 import type { BodySource } from './call.js'
 import { invalidRequest } from './request-head.js'
 
 const PIECE_SIZE = 256 * 1024
 
 export function toBytes(piece: unknown): Uint8Array {
-  if (piece instanceof Uint8Array) return piece
+  if (piece instanceof Uint8Array) return fixedView(piece)
   if (typeof piece === 'string') return Buffer.from(piece)
   if (ArrayBuffer.isView(piece)) return new Uint8Array(piece.buffer, piece.byteOffset, piece.byteLength)
-  if (piece instanceof ArrayBuffer) return new Uint8Array(piece)
+  if (piece instanceof ArrayBuffer) return new Uint8Array(piece, 0, piece.byteLength)
   throw invalidRequest(`A piece of a body must be text or bytes, not ${piece === null ? 'null' : typeof piece}`)
 }
 
@@ -38,6 +39,7 @@ export class BytesSource implements BodySource {
 /** A source whose reads may be promises. Given `reopen`, it can be replayed. */
 export class AsyncSource implements BodySource {
   touched = false
+  readonly ownsPieces: boolean
   rewind?: () => void
   #source: ByteSource
   #state: 'idle' | 'reading' | 'ended' = 'idle'
@@ -46,6 +48,7 @@ export class AsyncSource implements BodySource {
 
   constructor(source: ByteSource, reopen?: () => ByteSource) {
     this.#source = source
+    this.ownsPieces = source.givesAway === true
     if (reopen === undefined) return
     this.rewind = () => {
       this.close(undefined)

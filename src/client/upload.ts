@@ -1,4 +1,6 @@
 import type { Socket } from 'node:net'
+import { intactLength } from '../protocol/app-bytes.js'
+import { copyBytes } from '../protocol/copy.js'
 import { HeddleError } from '../protocol/errors.js'
 import { type BodySource, NO_FIELDS } from './call.js'
 import { fieldLines } from './request-head.js'
@@ -28,6 +30,7 @@ export class Upload {
   readonly #length: number
   readonly #listener: UploadListener
   #rest: Uint8Array | undefined
+  #staging: Buffer | undefined
   #taken = 0
   #writes = 0
 
@@ -55,7 +58,7 @@ export class Upload {
     let piece: Uint8Array | null | undefined
     // An empty chunk would end the body.
     do piece = this.#source.read(this.pump)
-    while (piece?.length === 0)
+    while (piece && intactLength(piece) === 0)
     if (piece === undefined) return piece
     this.touched = true
     this.#taken += piece?.length ?? 0
@@ -68,8 +71,8 @@ export class Upload {
 
   #write(piece: Uint8Array): void {
     const socket = this.#socket
-    this.#rest = piece.length > SLICE ? piece.subarray(SLICE) : undefined
-    const slice = this.#rest ? piece.subarray(0, SLICE) : piece
+    this.#rest = intactLength(piece) > SLICE ? piece.subarray(SLICE) : undefined
+    const slice = this.#staged(this.#rest ? piece.subarray(0, SLICE) : piece)
     this.state = 'writing'
     if (this.#length !== CHUNKED) {
       socket.write(slice, this.#onWritten)
@@ -80,6 +83,15 @@ export class Upload {
     socket.write(slice)
     socket.write('\r\n', 'latin1', this.#onWritten)
     socket.uncork()
+  }
+
+  /** A pending write is a bare pointer. Were the app to free that memory, the server would get whatever came to lie there. */
+  #staged(slice: Uint8Array): Uint8Array {
+    if (this.#source.ownsPieces) return slice
+    const { length } = slice
+    if (this.#staging === undefined || this.#staging.length < length) this.#staging = Buffer.allocUnsafeSlow(length)
+    copyBytes(slice, 0, length, this.#staging, 0)
+    return this.#staging.subarray(0, length)
   }
 
   readonly #onWritten = (error?: Error | null): void => {

@@ -2,6 +2,7 @@
 
 import { Readable } from 'node:stream'
 import type { ReadableByteStreamController } from 'node:stream/web'
+import { fixedView, intactLength } from '../protocol/app-bytes.js'
 import { HeddleError } from '../protocol/errors.js'
 
 export type Piece = Uint8Array | null
@@ -31,11 +32,11 @@ export function ignore(): void {}
 function toPiece(result: { done?: boolean; value?: unknown }): Piece {
   if (result.done) return null
   const { value } = result
-  if (value instanceof Uint8Array) return value
+  if (value instanceof Uint8Array) return fixedView(value)
   if (typeof value === 'string') return Buffer.from(value)
   if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
   // As from a file handle's `readableWebStream` on Node 20.
-  if (value instanceof ArrayBuffer) return new Uint8Array(value)
+  if (value instanceof ArrayBuffer) return new Uint8Array(value, 0, value.byteLength)
   throw new TypeError(`A body stream must give Uint8Array or string pieces, not ${typeof value}`)
 }
 
@@ -94,7 +95,7 @@ export function streamOfSource(source: ByteSource): ReadableStream<Uint8Array> {
     async pull(controller): Promise<void> {
       let piece: Piece
       do piece = await source.read()
-      while (piece?.length === 0 && !cancelled)
+      while (piece !== null && intactLength(piece) === 0 && !cancelled)
       if (cancelled) return
       if (piece === null) {
         closeBytes(controller)
@@ -171,12 +172,17 @@ async function collectRest(
       size += piece.length
       checkBuffered(size, limit)
       pieces.push(piece)
-      if (pieces.length - joined === JOINED_PIECES) joined = pieces.push(Buffer.concat(pieces.splice(joined)))
+      if (pieces.length - joined === JOINED_PIECES) joined = pieces.push(join(pieces.splice(joined)))
     }
+    return join(pieces)
   } catch (error) {
     source.cancel(error)
     throw error
   }
+}
+
+function join(pieces: Uint8Array[]): Uint8Array {
+  const size = pieces.reduce((sum, piece) => sum + intactLength(piece), 0)
   return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, size)
 }
 

@@ -16,9 +16,9 @@ export function copyBytes(source: Uint8Array, start: number, end: number, target
   }
 }
 
-/** A private copy of `source[start, end)`. */
+/** A private copy of `source[start, end)`. Not from Node's pool, where a few kept bytes pin a slab of up to 64 KiB. */
 export function copyOf(source: Uint8Array, start: number, end: number): Buffer {
-  const copy = Buffer.allocUnsafe(end - start)
+  const copy = Buffer.allocUnsafeSlow(end - start)
   copyBytes(source, start, end, copy, 0)
   return copy
 }

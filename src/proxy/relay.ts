@@ -12,6 +12,7 @@ const MAX_INTERIM = 32
 
 /** The client's request body, or its side of a tunnel. */
 export class DownstreamSource implements BodySource {
+  readonly ownsPieces = true
   touched = false
   wake: (() => void) | undefined
   readonly #downstream: Downstream

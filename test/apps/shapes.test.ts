@@ -159,7 +159,7 @@ describe.each([...FETCH_SETUPS, ...SERVLET_SETUPS])('$shape, $mode, nativeGlobal
 
 test.each(['fetch', 'servlet'])('%s: a trusted proxy names the scheme, host and client', async (shape) => {
   const server = await start(fixture(shape), { workers: 1, trustProxy: ['127.0.0.1'] })
-  const fields = 'X-Forwarded-Host: forged.test, b.test\r\nX-Forwarded-Proto: https\r\nX-Forwarded-For: 192.0.2.7'
+  const fields = 'X-Forwarded-Host: forged.test, b.test\r\nX-Forwarded-Proto: http, https\r\nX-Forwarded-For: 192.0.2.7'
   const facts = await factsFor(server, `GET /a HTTP/1.1\r\nHost: a.test\r\n${fields}`)
   expect(facts).toMatchObject({ url: 'https://b.test/a', clientAddress: '192.0.2.7' })
 })

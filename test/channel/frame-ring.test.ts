@@ -89,3 +89,11 @@ test.each(NEAR_WRAPS)('a blocked writer on another thread loses nothing, from po
   const isWrong = ([serial, bytes], i) => serial !== i || !bytes.equals(Buffer.alloc((i * 37) % 400, i & 255))
   expect(received.filter(isWrong)).toEqual([])
 })
+
+test.each([-8, 1.5, Number.NaN, 17])('a length of %d is never published where 16 bytes were reserved', (length) => {
+  const { writer } = ringAt(0)
+  if (length !== 17) expect(() => writer.reserve(length)).toThrow(RangeError)
+  writer.reserve(16)
+  expect(() => writer.commit(1, 0, 0, 0, length)).toThrow(RangeError)
+  expect(writer.used).toBe(0)
+})

@@ -3,6 +3,7 @@ import { setImmediate } from 'node:timers'
 import { type Fields, indexOfField } from '../../src/message/fields.js'
 import type { ResponseParts } from '../../src/message/response.js'
 import { type ByteSource, ignore, type Piece } from '../../src/message/source.js'
+import { intactLength } from '../../src/protocol/app-bytes.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import type { Call } from '../runtime/app.js'
 import { excuse } from './excuses.js'
@@ -59,7 +60,7 @@ export class ResponsePump {
   async #beginAfterSniffing(parts: ResponseParts, first: Read): Promise<void> {
     const piece = await first
     if (this.#state === 'done') return
-    if (piece?.length === 0) setImmediate(() => this.start(parts))
+    if (piece !== null && intactLength(piece) === 0) setImmediate(() => this.start(parts))
     else this.#begin(parts, truthfulFields(parts.fields, piece ?? ''), piece)
   }
 
@@ -115,7 +116,7 @@ export class ResponsePump {
       this.#end()
       return false
     }
-    const accepted = piece.length === 0 || this.#call.write(piece)
+    const accepted = this.#call.write(piece)
     // A piece too many for the declared length cancels the call.
     if (this.#state !== 'running') return false
     if (!accepted) this.#state = 'backed up'

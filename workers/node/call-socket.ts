@@ -1,6 +1,8 @@
 import type { Server, ServerResponse } from 'node:http'
 import { type AddressInfo, isIPv6 } from 'node:net'
 import { Duplex, type DuplexOptions, type Readable } from 'node:stream'
+import { isUint8Array } from 'node:util/types'
+import { fixedView, intactLength } from '../../src/protocol/app-bytes.js'
 import type { Call, CallListener, WorkerContext } from '../runtime/app.js'
 import type { WriteCallback } from './internals.js'
 import { RawResponse } from './raw-response.js'
@@ -151,6 +153,11 @@ export abstract class CallSocket extends Duplex implements CallListener {
 
   /** Answers as for a handler that threw. */
   fail(error: unknown): void {
+    this.abort(error)
+  }
+
+  /** Like `fail`, for output with a part missing: it is not delivered even if the app has ended it. */
+  abort(error: unknown): void {
     this.#call.fail(error)
     this.destroy()
   }
@@ -208,6 +215,25 @@ export abstract class CallSocket extends Duplex implements CallListener {
     }
   }
 
+  // A piece may wait in the stream's queue, which counts its length on the way in and again on the way out.
+  override write(piece: unknown, encoding?: unknown, callback?: unknown): boolean {
+    return super.write(this.fixed(piece), encoding as BufferEncoding, callback as WriteCallback)
+  }
+
+  override end(piece?: unknown, encoding?: unknown, callback?: unknown): this {
+    return super.end(this.fixed(piece), encoding as BufferEncoding, callback as () => void)
+  }
+
+  /** Bytes as a fixed view, and anything else as it is. Bytes that are lost fail the call. */
+  fixed<Piece>(piece: Piece): Piece | Uint8Array | string {
+    try {
+      return isUint8Array(piece) ? fixedView(piece) : piece
+    } catch (error) {
+      this.abort(error)
+      return ''
+    }
+  }
+
   override _write(chunk: string | Buffer, encoding: BufferEncoding, callback: WriteCallback): void {
     this._writev([{ chunk, encoding }], callback)
   }
@@ -216,7 +242,7 @@ export abstract class CallSocket extends Duplex implements CallListener {
     try {
       for (const { chunk, encoding } of pieces) this.#pass(encoded(chunk, encoding))
     } catch (error) {
-      this.fail(error)
+      this.abort(error)
       callback(error as Error)
       return
     }
@@ -225,7 +251,7 @@ export abstract class CallSocket extends Duplex implements CallListener {
   }
 
   #pass(piece: string | Uint8Array): void {
-    if (piece.length === 0) return
+    if ((typeof piece === 'string' ? piece.length : intactLength(piece)) === 0) return
     this.bytesWritten += Buffer.byteLength(piece)
     if (this.#call.started && !this.#raw?.started) {
       this.#call.write(piece)

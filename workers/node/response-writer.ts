@@ -67,8 +67,9 @@ export class ResponseWriter {
     response._header = `${text}\r\n`
   }
 
-  send(piece: string | Uint8Array, encoding?: BufferEncoding | null, callback?: WriteCallback | null): boolean {
+  send(given: string | Uint8Array, encoding?: BufferEncoding | null, callback?: WriteCallback | null): boolean {
     const { socket } = this
+    const piece = socket.fixed(given)
     if (!socket.writable || this.ended) return false
     const first = !this.#response._headerSent
     this.#response._headerSent = true
@@ -95,7 +96,7 @@ export class ResponseWriter {
     if (!socket.writable) return
     // With the request's body still to come, the app has until the next tick to start reading it.
     if (socket.bodyRead && socket.writableLength === 0) this.end()
-    else if (this.#held === undefined) socket.write('', (error) => error || this.end())
+    else if (this.#held === undefined) socket.write('', (error: unknown) => error || this.end())
   }
 
   /** The tick after the first piece. */
@@ -122,7 +123,7 @@ export class ResponseWriter {
         socket.call.respond(this.#status, this.#reason, this.#fields, this.#response._hasBody ? held : null)
       } else {
         socket.call.start(this.#status, this.#reason, this.#fields)
-        if (held.length > 0) socket.call.write(held)
+        if (held !== '') socket.call.write(held)
         socket.call.end(trailerFields(this.#response))
       }
     } catch (error) {

@@ -71,7 +71,8 @@ export class ClaimedRequest {
 
   get secure(): boolean {
     const scheme = this.peerTrusted ? this.field('x-forwarded-proto') : undefined
-    return scheme === undefined ? this.settings.secure : /^(https|wss)\s*(,|$)/i.test(scheme)
+    // The last value is the one that the trusted peer wrote.
+    return scheme === undefined ? this.settings.secure : /(^|,)\s*(https|wss)$/i.test(scheme)
   }
 
   get requestId(): string {

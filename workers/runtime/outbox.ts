@@ -2,6 +2,7 @@ import { Bell } from '../../src/channel/bell.js'
 import { FrameWriter } from '../../src/channel/frame-ring.js'
 import { END, LOG, type LogEntry, MAX_PIECE } from '../../src/channel/frames.js'
 import { HEARTBEAT, OUTBOX_OFFSET, SESSION_BUFFER_BYTES, type WorkerMemory } from '../../src/channel/worker-memory.js'
+import { fixedView } from '../../src/protocol/app-bytes.js'
 import { copyBytes } from '../../src/protocol/copy.js'
 
 /**
@@ -58,7 +59,7 @@ export class Outbox {
 
   /** A message about the worker itself, of any length. */
   message(type: number, content: string | Uint8Array): void {
-    const payload = typeof content === 'string' ? Buffer.from(content) : content
+    const payload = typeof content === 'string' ? Buffer.from(content) : viewOrNothing(content)
     let start = 0
     do {
       const end = Math.min(payload.length, start + MAX_PIECE)
@@ -75,5 +76,14 @@ export class Outbox {
   /** Shows the acceptor that this worker is not stuck. */
   beat(): void {
     this.gauges[HEARTBEAT]++
+  }
+}
+
+/** A corked stdout holds on to the app's buffers. One that is lost by now costs its own text and no more. */
+function viewOrNothing(bytes: Uint8Array): Uint8Array {
+  try {
+    return fixedView(bytes)
+  } catch {
+    return new Uint8Array(0)
   }
 }

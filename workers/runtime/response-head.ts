@@ -94,7 +94,8 @@ const remembered = new WeakMap<Fields, ResponseHead>()
 export function responseHead(status: number, reason: string, fields: Fields): ResponseHead {
   const known = remembered.get(fields)
   if (known !== undefined && known.status === status && known.reason === reason) return known
-  const head = build(status, reason, fields)
+  // An object as the reason could show one text to the check and another to the wire.
+  const head = build(status, `${reason}`, fields)
   if (Object.isFrozen(fields)) remembered.set(fields, head)
   return head
 }

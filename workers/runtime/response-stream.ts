@@ -1,4 +1,5 @@
 import { costOf, MAX_PIECE, MIN_WINDOW } from '../../src/channel/frames.js'
+import { intactLength } from '../../src/protocol/app-bytes.js'
 
 const NO_BYTES = new Uint8Array(0)
 
@@ -53,6 +54,7 @@ export class ResponseStream {
     return `its Content-Length is ${this.framing}, but its body has ${final ? '' : 'at least '}${total} bytes`
   }
 
+  /** `piece` is a fixed view. */
   write(piece: Uint8Array): void {
     if (piece.length === 0) return
     this.written += piece.length
@@ -70,6 +72,7 @@ export class ResponseStream {
     if (this.head !== '' && (this.framing !== 0 || insist)) this.send('', NO_BYTES, 0, 0, '', false)
   }
 
+  /** Throws if a piece was lost while it waited, and so do `write` and `end`. */
   grant(credit: number): void {
     this.credit += credit
     if (this.backedUp) this.pump()
@@ -80,7 +83,7 @@ export class ResponseStream {
       if (this.credit <= 0) return
       const piece = this.pieces[this.index]
       const start = this.offset
-      let end = Math.min(piece.length, start + Math.min(MAX_PIECE, Math.max(this.credit, MIN_WINDOW)))
+      let end = Math.min(intactLength(piece), start + Math.min(MAX_PIECE, Math.max(this.credit, MIN_WINDOW)))
       this.sent += end - start
       this.offset = end
       if (end === piece.length) this.dropPiece()

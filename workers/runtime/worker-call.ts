@@ -18,6 +18,7 @@ import {
   UNFRAMED,
 } from '../../src/channel/frames.js'
 import { putLatin1 } from '../../src/channel/text.js'
+import { fixedView } from '../../src/protocol/app-bytes.js'
 import { copyBytes } from '../../src/protocol/copy.js'
 import { HeddleError, statusOf } from '../../src/protocol/errors.js'
 import { dateField, statusLine } from '../../src/protocol/head-text.js'
@@ -34,6 +35,7 @@ const PLAIN_TEXT = ['content-type', 'text/plain; charset=utf-8']
 
 export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   listener: CallListener | undefined = undefined
+  onAnswered: (() => void) | undefined = undefined
   abortReason: Error | undefined = undefined
   cancelled = false
   started = false
@@ -99,12 +101,13 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     return this.stream?.backedUp === true
   }
 
-  respond(status: number, reason: string, fields: Fields, body: string | Uint8Array | null): void {
+  respond(status: number, reason: string, fields: Fields, content: string | Uint8Array | null): void {
     if (!this.mayStart()) {
       this.end()
       return
     }
     const head = responseHead(status, reason, fields)
+    const body = content === null || typeof content === 'string' ? content : fixedView(content)
     const size = body === null ? 0 : typeof body === 'string' ? Buffer.byteLength(body) : body.length
     const bodiless = this.method === 'HEAD' || status === 204 || status === 304
     const declared = head.length < 0 && !(bodiless && body === null) ? size : head.length
@@ -138,6 +141,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     const head = responseHead(status, reason, fields)
     this.begin(head, head.length)
     this.loop.flushSoon(this)
+    this.onAnswered?.()
   }
 
   flush(insist = false): void {
@@ -147,9 +151,14 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   write(piece: string | Uint8Array): boolean {
     const { stream } = this
     if (stream === undefined || stream.ending || !this.wantsBody) return true
-    const bytes = typeof piece === 'string' ? Buffer.from(piece) : piece
-    if (!this.checkLength(stream.mismatch(bytes.length, false))) return true
-    stream.write(bytes)
+    try {
+      const bytes = typeof piece === 'string' ? Buffer.from(piece) : fixedView(piece)
+      if (!this.checkLength(stream.mismatch(bytes.length, false))) return true
+      stream.write(bytes)
+    } catch (error) {
+      this.cut(error)
+      return true
+    }
     this.loop.progress()
     return !stream.backedUp
   }
@@ -162,7 +171,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
       try {
         stream.end(fieldLines(trailers))
       } catch (error) {
-        this.fail(error)
+        this.cut(error)
       }
     }
   }
@@ -179,8 +188,8 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   }
 
   fail(error: unknown): void {
-    const { code, name, cause } = Object(error) as Partial<HeddleError>
-    const ownBody = error instanceof Error && error === this.body?.outcome
+    const { code, name, cause, message } = factsOf(error)
+    const ownBody = Boolean(error) && error === this.body?.outcome
     const { abortReason } = this
     if (!ownBody && abortReason && (error === abortReason || cause === abortReason || name === 'AbortError')) {
       // The app gave up because its signal fired, which is what the signal is for.
@@ -197,8 +206,9 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     }
     if (!this.started) {
       // What went wrong inside is for the log alone.
-      const text = status >= 500 ? REASONS[status] : (error as Error).message
-      this.respond(status, '', [...PLAIN_TEXT, 'x-request-id', requestId], `${text}\n`)
+      const text = status >= 500 ? REASONS[status] : message
+      const retry = code === 'HEDDLE_BODY_BUDGET' ? ['retry-after', '1'] : []
+      this.respond(status, '', [...PLAIN_TEXT, ...retry, 'x-request-id', requestId], `${text}\n`)
     } else if (this.cancelled || !(this.finished || this.stream?.ending)) {
       this.destroy()
     }
@@ -257,7 +267,12 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     const { stream } = this
     if (stream === undefined) return
     const wasBackedUp = stream.backedUp
-    stream.grant(credit)
+    try {
+      stream.grant(credit)
+    } catch (error) {
+      this.cut(error)
+      return
+    }
     if (wasBackedUp && !stream.backedUp) this.listener?.onDrain()
   }
 
@@ -285,6 +300,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
 
   private leave(): void {
     this.released = true
+    this.onAnswered?.()
     this.loop.forget(this)
     if (this.body !== undefined && this.body.outcome === undefined) {
       this.onBodyEnd(
@@ -331,6 +347,12 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     return this.showsId && !head.hasRequestId ? `${text}x-request-id: ${this.requestId}\r\n` : text
   }
 
+  /** Like `fail`, but also for a response that the app has ended and whose bytes are still waiting. */
+  private cut(error: unknown): void {
+    this.fail(error)
+    if (!this.cancelled) this.destroy()
+  }
+
   private checkLength(mismatch: string | undefined): boolean {
     if (mismatch === undefined) return true
     this.fail(new HeddleError('HEDDLE_BAD_RESPONSE', `The response was cut off: ${mismatch}`))
@@ -351,5 +373,15 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     this.headFlags = 0
     if (last) this.finished = true
     if (release) this.leave()
+  }
+}
+
+/** Never throws, though the value is the app's. */
+function factsOf(error: unknown): { code?: unknown; name?: unknown; cause?: unknown; message: string } {
+  try {
+    const { code, name, cause, message } = Object(error) as HeddleError
+    return { code, name, cause, message: `${message}` }
+  } catch {
+    return { message: '' }
   }
 }

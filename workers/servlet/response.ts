@@ -63,7 +63,7 @@ export class BlockingResponse implements ServletResponse {
     const call = this.#call
     this.#start()
     if (!call.wantsBody) this.#discard()
-    else if (piece.length > 0) call.write(piece)
+    else call.write(piece)
     // The thread may not see its event loop again for a long time, so nothing is left for the end of the turn.
     call.flush()
     while (call.backedUp && !call.cancelled) call.block()

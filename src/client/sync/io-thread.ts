@@ -11,6 +11,7 @@ import type { CallCommand, Command, Failure, Report, StartCommand } from './mess
 
 /** A request body that the blocked thread hands over when asked. */
 class RemoteSource implements BodySource {
+  readonly ownsPieces = true
   trailers = NO_FIELDS
   rewind?: () => void
   readonly #ask: (want: Report['want']) => void

@@ -1,6 +1,7 @@
 import { blockingHost } from '../../channel/blocking-host.js'
 import { LANE_SIZE, type SyncBuffers } from '../../channel/sync-call.js'
 import { ignore } from '../../message/source.js'
+import { intactLength } from '../../protocol/app-bytes.js'
 import { HeddleError } from '../../protocol/errors.js'
 import { type BodySource, Call, type CallListener, NO_FIELDS, type Outgoing, type Transport } from '../call.js'
 import { invalidOption, type PoolOptions } from '../options.js'
@@ -44,7 +45,7 @@ export class SyncCall extends Call {
     this.#link = link
     this.buffers = link.takeBuffers()
     let kind: StartCommand['body'] = 'none'
-    if (body instanceof Uint8Array && body.length <= LANE_SIZE) {
+    if (body instanceof Uint8Array && body.length === length && length <= LANE_SIZE) {
       this.buffers.request.put(body, 0)
       kind = 'whole'
     } else if (body) {
@@ -153,8 +154,9 @@ export class SyncCall extends Call {
       this.#link.post({ type: 'end', id: this.#id, trailers: source.trailers ?? NO_FIELDS })
       if (!source.rewind) this.#source = undefined
     } else {
+      const size = intactLength(piece)
       const length = this.buffers.request.put(piece, 0)
-      this.#rest = length < piece.length ? piece.subarray(length) : undefined
+      this.#rest = length < size ? piece.subarray(length) : undefined
       this.#link.post({ type: 'piece', id: this.#id, length })
     }
     return true
