@@ -20,6 +20,7 @@ import {
 import { invalidRequest } from './request-head.js'
 import { ResponseBody } from './response.js'
 import { abortCall, abortError, follow } from './signal.js'
+import { startCall } from './start-call.js'
 import { callSync, type SyncResponse } from './sync/call-sync.js'
 import { SyncTransport } from './sync/sync-call.js'
 
@@ -146,7 +147,7 @@ class PendingCall implements CallListener {
   constructor(transport: Transport, request: Prepared) {
     const { signal } = request
     this.#request = request
-    this.call = transport.start(request, this)
+    this.call = startCall(transport, request, this)
     this.#body = new ResponseBody(this.call)
     this.#unfollow = signal && follow(signal, () => abortCall(this.call, signal.reason))
   }

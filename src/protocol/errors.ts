@@ -12,6 +12,7 @@ export class HeddleError extends Error {
 const STATUS_BY_CODE: ReadonlyMap<unknown, number> = new Map([
   ['HEDDLE_BAD_MESSAGE', 400],
   ['HEDDLE_BODY_TRUNCATED', 400],
+  ['HEDDLE_AMBIGUOUS_PATH', 400],
   ['HEDDLE_NO_POOL', 404],
   ['HEDDLE_HEAD_TIMEOUT', 408],
   ['HEDDLE_BODY_TIMEOUT', 408],

@@ -1,6 +1,7 @@
 import { type BodySource, type Call, type CallListener, codeOf, type Transport } from '../client/call.js'
 import type { Timeouts } from '../client/options.js'
 import { endOfHead, isIdempotent } from '../client/request-head.js'
+import { startCall } from '../client/start-call.js'
 import type { ResponseHead } from '../protocol/response-head.js'
 import type { Upstream, Upstreams } from './upstreams.js'
 
@@ -114,7 +115,7 @@ export class Forward implements CallListener {
       `Host: ${preserveHost && host ? host : upstream.host}\r\n${lines}` +
       (upgrade ? 'Connection: Upgrade\r\nUpgrade: websocket\r\n\r\n' : endOfHead(method, length))
     this.#upstream = upstream
-    this.call = transport.start({ origin: upstream.origin, method, head, body, length, upgrade, timeouts }, this)
+    this.call = startCall(transport, { origin: upstream.origin, method, head, body, length, upgrade, timeouts }, this)
     upstream.chosen()
   }
 }

@@ -3,6 +3,7 @@ import type { CallListener } from '../call.js'
 import { type Prepared, sourceOf } from '../request.js'
 import { abandoned } from '../response.js'
 import { abortCall } from '../signal.js'
+import { startCall } from '../start-call.js'
 import type { SyncCall, SyncTransport } from './sync-call.js'
 
 /** The response of `callSync`. Reads of its body block the thread. Read it to its end, or close it. */
@@ -27,7 +28,7 @@ class Waiter implements CallListener {
 
   constructor(transport: SyncTransport, request: Prepared) {
     this.#request = request
-    this.call = transport.start(request, this)
+    this.call = startCall(transport, request, this)
   }
 
   wait(): void {
