@@ -9,24 +9,25 @@ const ROOT = fileURLToPath(new URL('..', import.meta.url))
 const MAY_IMPORT = {
   'src/protocol': [],
   'src/channel': ['protocol'],
-  'src/acceptor': ['protocol', 'channel'],
-  'src/pool': ['channel'],
+  'src/scheduler': ['protocol', 'channel'],
+  'src/acceptor': ['protocol', 'channel', 'scheduler'],
   'src/message': ['protocol'],
   'src/client': ['protocol', 'message', 'channel'],
   'src/proxy': ['protocol', 'message', 'client'],
-  'src/admin': ['channel'],
   'src/config': [],
-  'src/server': ['acceptor', 'admin', 'channel', 'config', 'pool'],
+  'src/admin': ['channel', 'config'],
+  'src/pool': ['admin/monitor.js', 'channel', 'config'],
+  'src/server': ['acceptor', 'admin', 'channel', 'config', 'pool', 'scheduler'],
   'src/cli': ['config', 'load', 'server'],
-  'src/load': ['config', 'index.js', '../workers/loader'],
-  workers: ['protocol', 'channel', 'message', 'client', 'proxy'],
+  'src/load': ['config', 'index.js', 'message/handlers.js', '../workers/loader', '../workers/runtime/app.js'],
+  workers: ['protocol', 'channel', 'message', 'client', 'proxy', 'config/settings.js'],
 }
 
-function runtimeImports(folder) {
-  const files = readdirSync(join(ROOT, folder), { recursive: true }).filter((name) => name.endsWith('.ts'))
+function importsOf(folder) {
+  const files = readdirSync(join(ROOT, folder), { recursive: true }).filter((name) => /\.c?ts$/.test(name))
   return files.flatMap((name) => {
     const file = join(ROOT, folder, name)
-    const found = readFileSync(file, 'utf8').matchAll(/(?:^(?:import|export) (?!type )[^'=(]*|import\()'([^']+)'/gm)
+    const found = readFileSync(file, 'utf8').matchAll(/(?:^(?:import|export) [^'=(]*|import\()'([^']+)'/gm)
     return [...found].map(([, path]) => ({
       from: relative(ROOT, file),
       to: path.startsWith('.') ? relative(ROOT, join(dirname(file), path)) : path,
@@ -36,9 +37,32 @@ function runtimeImports(folder) {
 
 test.each(Object.entries(MAY_IMPORT))('%s imports only what the layout allows', (folder, parts) => {
   const allowed = [`${folder}/`, 'src/protocol/errors.js', ...parts.map((part) => join('src', part))]
-  const ours = runtimeImports(folder).filter(({ to }) => /^(src|workers)\//.test(to))
+  const ours = importsOf(folder).filter(({ to }) => /^(src|workers)\//.test(to))
   expect(ours.length).toBeGreaterThan(0)
   expect(ours.filter(({ to }) => !allowed.some((prefix) => to.startsWith(prefix)))).toEqual([])
+})
+
+test('imports between folders run one way', () => {
+  const partOf = (path) => dirname(path).split('/').slice(0, 2).join('/')
+  let arrows = [...importsOf('src'), ...importsOf('workers')]
+    // The package's index is the public API, which the load commands use as any program would.
+    .filter(({ to }) => /^(src|workers)\//.test(to) && to !== 'src/index.js')
+    .map(({ from, to }) => [partOf(from), partOf(to)])
+    .filter(([from, to]) => from !== to)
+  expect(arrows.length).toBeGreaterThan(0)
+  // What remains once every arrow into a dead end is taken away leads into a circle.
+  for (let before = -1; before !== arrows.length; ) {
+    before = arrows.length
+    const sources = new Set(arrows.map(([from]) => from))
+    arrows = arrows.filter(([, to]) => sources.has(to))
+  }
+  expect([...new Set(arrows.map((arrow) => arrow.join(' -> ')))]).toEqual([])
+})
+
+test('the scheduler has time only from its clock', () => {
+  const folder = join(ROOT, 'src/scheduler')
+  const clocks = /\b(setTimeout|setInterval|setImmediate|nextTick|performance|Date)\b/
+  expect(readdirSync(folder).filter((name) => clocks.test(readFileSync(join(folder, name), 'utf8')))).toEqual([])
 })
 
 test('every folder of the source is in the layout', () => {
@@ -49,6 +73,7 @@ test('every folder of the source is in the layout', () => {
 test.each([
   ['src/protocol', /^node:(net|tls|http|timers|worker_threads)/],
   ['src/acceptor', /^node:http/],
+  ['src/scheduler', /^node:(net|tls|http|timers|perf_hooks)/],
 ])('%s does without %s', (folder, banned) => {
-  expect(runtimeImports(folder).filter(({ to }) => banned.test(to))).toEqual([])
+  expect(importsOf(folder).filter(({ to }) => banned.test(to))).toEqual([])
 })

@@ -2,17 +2,18 @@
 
 import type { Socket } from 'node:net'
 import { HeddleError } from '../protocol/errors.js'
+import type { Scheduler } from '../scheduler/scheduler.js'
+import type { QueueSettings } from '../scheduler/settings.js'
 import { Connection } from './connection.js'
-import type { AcceptorEvents, ConnectionLimits, LaneLimits } from './context.js'
-import { Dispatcher } from './dispatcher.js'
+import { AcceptorContext, type AcceptorEvents, type ConnectionLimits } from './context.js'
 import { Listener, type ListenerSettings } from './listener.js'
-import { CONNECTION_CLOSE, reasonOf, refusal, withField } from './refusal.js'
+import { CONNECTION_CLOSE, refusal, withField } from './refusal.js'
 import { directIoWorks } from './transport.js'
 
 export interface AcceptorSettings extends ConnectionLimits, ListenerSettings {
   readonly maxConnections: number
   readonly portableIo: boolean
-  readonly pools: readonly LaneLimits[]
+  readonly pools: readonly QueueSettings[]
 }
 
 /** Connections past the limit that may stay for a moment, to read their 503 before the close. */
@@ -31,7 +32,9 @@ function tickFor(timeouts: number[], longest: number): number {
 }
 
 export class Acceptor {
-  readonly dispatcher: Dispatcher
+  readonly context: AcceptorContext
+  readonly scheduler: Scheduler
+  readonly connections: Set<Connection> = new Set()
   readonly listener: Listener
   private readonly settings: AcceptorSettings
   private readonly turnedAway = new Set<Socket>()
@@ -40,7 +43,8 @@ export class Acceptor {
 
   constructor(settings: AcceptorSettings, events: AcceptorEvents) {
     this.settings = settings
-    this.dispatcher = new Dispatcher(settings, settings.pools, events)
+    this.context = new AcceptorContext(settings, settings.pools, events)
+    this.scheduler = this.context.scheduler
     this.listener = new Listener(settings)
   }
 
@@ -51,21 +55,21 @@ export class Acceptor {
     await this.listener.listen(this.accept, onError, maxConnections && maxConnections + MAX_TURNED_AWAY)
     const callTimeouts = pools.flatMap((pool) => [pool.queueTimeout, pool.handlerTimeout])
     this.timers.push(
-      setInterval(() => this.dispatcher.checkDeadlines(), tickFor(callTimeouts, 200)),
+      setInterval(() => this.scheduler.checkDeadlines(), tickFor(callTimeouts, 200)),
       setInterval(this.sweep, tickFor([headTimeout, bodyTimeout, keepAliveTimeout], 1000)),
     )
   }
 
   get heldBytes(): number {
     let bytes = 0
-    for (const connection of this.dispatcher.connections) bytes += connection.transport.heldBytes
+    for (const connection of this.connections) bytes += connection.transport.heldBytes
     return bytes
   }
 
   /** Stops accepting. Resolves when only upgraded connections are left, or at `destroy`. */
   drain(): Promise<void> {
-    this.dispatcher.closing = true
-    this.dispatcher.draining = true
+    this.context.closing = true
+    this.context.draining = true
     this.listener.stopAccepting()
     return this.sweepUntil((connection) => connection.upgraded)
   }
@@ -77,35 +81,39 @@ export class Acceptor {
 
   destroy(): void {
     for (const timer of this.timers) clearInterval(timer)
-    for (const connection of this.dispatcher.connections) connection.destroy()
+    for (const connection of this.connections) connection.destroy()
     for (const socket of this.turnedAway) socket.destroy()
     this.listener.destroy()
-    this.dispatcher.close()
+    this.scheduler.close()
   }
 
   private async sweepUntil(mayStay: (connection: Connection) => boolean): Promise<void> {
-    while (![...this.dispatcher.connections].every(mayStay)) {
+    while (![...this.connections].every(mayStay)) {
       this.sweep()
       await new Promise((resolve) => setTimeout(resolve, DRAIN_TICK))
     }
   }
 
   private readonly sweep = (): void => {
-    const { dispatcher } = this
-    if (dispatcher.connections.size === 0) return
-    const now = dispatcher.beginTurn()
-    for (const connection of dispatcher.connections) connection.sweep(now)
+    if (this.connections.size === 0) return
+    const now = this.scheduler.beginTurn()
+    for (const connection of this.connections) connection.sweep(now)
   }
 
   private readonly accept = (socket: Socket): void => {
-    const { dispatcher } = this
     const { maxConnections } = this.settings
-    if (maxConnections > 0 && dispatcher.connections.size >= maxConnections) this.turnAway(socket)
-    else dispatcher.add(new Connection(socket, this.direct, dispatcher))
+    if (maxConnections > 0 && this.connections.size >= maxConnections) {
+      this.turnAway(socket)
+      return
+    }
+    this.connections.add(new Connection(socket, this.direct, this.context, this.forget))
+    this.scheduler.noteAccept()
   }
 
+  private readonly forget = (connection: Connection): void => void this.connections.delete(connection)
+
   private turnAway(socket: Socket): void {
-    this.dispatcher.events.rejected(reasonOf(TOO_MANY))
+    this.context.events.rejected(TOO_MANY)
     const response = refusal(TOO_MANY, true)
     socket.on('error', () => {})
     socket.end(withField(response, 0, response.length, CONNECTION_CLOSE)).resume()

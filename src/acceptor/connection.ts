@@ -15,8 +15,10 @@ import { ChunkedDecoder, ContentLengthDecoder, UntilCloseDecoder } from '../prot
 import { HeddleError, statusOf } from '../protocol/errors.js'
 import { RequestHeadParser } from '../protocol/request-head.js'
 import { SessionInputBuffer } from '../protocol/session-input-buffer.js'
-import { type Call, mayRunSideBySide } from './call.js'
-import type { Dispatcher } from './dispatcher.js'
+import type { Client } from '../scheduler/call.js'
+import type { Scheduler } from '../scheduler/scheduler.js'
+import type { AcceptorContext } from './context.js'
+import { type HttpCall, mayRunSideBySide } from './http-call.js'
 import { Pipeline } from './pipeline.js'
 import { CONNECTION_CLOSE, CONNECTION_KEEP_ALIVE, refusal, withField } from './refusal.js'
 import { type BodyProgress, bodyTooLarge, DISCARD_LIMIT, RequestBody } from './request-body.js'
@@ -33,10 +35,11 @@ const DRAIN_LINGER = 500
 /** At shutdown, how long a head that has begun may take. It is no call yet, and must not use up the drain timeout. */
 const DRAIN_HEAD = 2000
 
+const NOT_READING = new HeddleError('HEDDLE_BODY_TIMEOUT', 'The client has stopped reading')
 const CONTINUE = Buffer.from('HTTP/1.1 100 Continue\r\n\r\n')
 const NO_STORAGE = { bufferSize: 0 }
 
-export class Connection implements TransportOwner {
+export class Connection implements Client, TransportOwner {
   readonly peerAddress: string
   readonly peerPort: number
   readonly transport: Transport
@@ -45,7 +48,9 @@ export class Connection implements TransportOwner {
   endedAt = 0
   upgraded = false
   private state: 'head' | 'body' | 'discard' | 'last' | 'linger' | 'closed' = 'head'
-  private readonly dispatcher: Dispatcher
+  private readonly context: AcceptorContext
+  private readonly scheduler: Scheduler
+  private readonly forget: (connection: Connection) => void
   private readonly input = new SessionInputBuffer(NO_STORAGE)
   private readonly parser: RequestHeadParser
   /** The parser holds a whole head that has to wait for the calls before it. */
@@ -59,19 +64,21 @@ export class Connection implements TransportOwner {
   private since: number
   private readAt = 0
 
-  constructor(socket: Socket, direct: boolean, dispatcher: Dispatcher) {
-    this.dispatcher = dispatcher
+  constructor(socket: Socket, direct: boolean, context: AcceptorContext, forget: (connection: Connection) => void) {
+    this.forget = forget
+    this.scheduler = context.scheduler
+    this.context = context
     this.peerAddress = socket.remoteAddress ?? ''
     this.peerPort = socket.remotePort ?? 0
-    this.parser = new RequestHeadParser(dispatcher.headLimits)
-    this.since = dispatcher.beginTurn()
+    this.parser = new RequestHeadParser(context.headLimits)
+    this.since = this.scheduler.beginTurn()
     this.transport = new Transport(socket, direct, this)
-    this.pipeline = new Pipeline(this.transport, dispatcher)
+    this.pipeline = new Pipeline(this.transport, context)
   }
 
   onData(bytes: Buffer, length: number): void {
-    const now = this.dispatcher.beginTurn()
-    this.dispatcher.traffic.receivedBytes += length
+    const now = this.scheduler.beginTurn()
+    this.context.traffic.receivedBytes += length
     this.readAt = now
     if (this.body !== undefined) this.body.dueSince = now
     else if (this.state === 'head' && this.used && this.input.length === 0) this.since = now
@@ -80,14 +87,14 @@ export class Connection implements TransportOwner {
   }
 
   onEnd(): void {
-    this.endedAt = this.dispatcher.beginTurn()
+    this.endedAt = this.scheduler.beginTurn()
     this.advance()
     if (!this.upgraded) this.pipeline.signal()
   }
 
   onWritten(): void {
     const { pipeline } = this
-    const now = this.dispatcher.beginTurn()
+    const now = this.scheduler.beginTurn()
     pipeline.movedAt = now
     if (this.transport.backedUp) return
     this.since = now
@@ -96,36 +103,33 @@ export class Connection implements TransportOwner {
   }
 
   onClose(): void {
-    this.dispatcher.beginTurn()
+    this.scheduler.beginTurn()
     this.stop('closed')
-    this.dispatcher.forget(this)
+    this.forget(this)
   }
 
-  /** Whether `call` can only go on once the client sends more. */
-  awaitsBody(call: Call): boolean {
+  awaitsBody(call: HttpCall): boolean {
     return this.body?.call === call && call.requestCredit > 0
   }
 
-  /** Whether `call` can only go on once the client reads more, or the calls before it are answered. */
-  holdsOutput(call: Call): boolean {
+  holdsOutput(call: HttpCall): boolean {
     return call !== this.pipeline.first || this.transport.backedUp
   }
 
-  /** The worker is ready for more of the request body. */
-  onCredit(call: Call, credit: number): void {
+  onCredit(call: HttpCall, credit: number): void {
     if (this.body?.call !== call) return
     if (call.awaitsContinue && call.response === 'none') {
       call.awaitsContinue = false
       this.pipeline.output(call, CONTINUE, 0, CONTINUE.length)
     }
-    if (call.requestCredit <= 0) this.body.dueSince = this.dispatcher.now
+    if (call.requestCredit <= 0) this.body.dueSince = this.scheduler.now
     call.reads = true
     call.requestCredit += credit
     this.advance()
   }
 
   /** Writes a response head, adding the `Connection` field that only this side can know. */
-  outputHead(call: Call, status: number, flags: number, bytes: Buffer, start: number, end: number): void {
+  outputHead(call: HttpCall, status: number, flags: number, bytes: Buffer, start: number, end: number): void {
     call.status = status
     call.response = 'streaming'
     call.unframed = (flags & UNFRAMED) !== 0
@@ -146,8 +150,20 @@ export class Connection implements TransportOwner {
     }
   }
 
-  /** Ends a call that no worker will answer: with the error's status if there is still time, or else with a cut. */
-  fail(call: Call, error: HeddleError): void {
+  outputInterim(call: HttpCall, status: number, bytes: Buffer, start: number, end: number): void {
+    if (status === 100) call.awaitsContinue = false
+    this.pipeline.output(call, bytes, start, end)
+  }
+
+  output(call: HttpCall, bytes: Buffer, start: number, end: number): void {
+    this.pipeline.output(call, bytes, start, end)
+  }
+
+  outputAll(call: HttpCall, pieces: readonly Buffer[], length: number): void {
+    this.pipeline.outputAll(call, pieces, length)
+  }
+
+  fail(call: HttpCall, error: HeddleError): void {
     if (call.response === 'none') {
       const response = refusal(error, call.method !== 'HEAD', call.requestId)
       this.outputHead(call, statusOf(error.code), END | RELEASE, response, 0, response.length)
@@ -159,7 +175,7 @@ export class Connection implements TransportOwner {
   }
 
   /** Where a length or chunks frame the body, closing early is enough for the client to see that it is incomplete. */
-  cut(call: Call): void {
+  cut(call: HttpCall): void {
     call.after = call.unframed ? 'reset' : 'close'
     call.response = 'complete'
   }
@@ -184,20 +200,20 @@ export class Connection implements TransportOwner {
     input.retain()
     const flowing = this.state === 'body' && body?.call.reads === true
     const reading = flowing ? body.call.requestCredit > 0 : this.starved || input.length < PAUSE_AT
-    if (transport.setReading(reading) && flowing && !reading) this.dispatcher.traffic.requestStalls++
-    if (first?.stage === 'running' && !transport.backedUp) first.lane?.grant(first)
+    if (transport.setReading(reading) && flowing && !reading) this.context.traffic.requestStalls++
+    if (first !== undefined && !transport.backedUp) this.scheduler.grant(first)
   }
 
   /** Applies the timeouts. */
   sweep(now: number): void {
-    const { limits, draining } = this.dispatcher
+    const { limits, draining } = this.context
     const past = (since: number, limit: number): boolean => limit > 0 && now - since >= limit
     const body = this.body
     if (this.transport.backedUp) {
       if (past(this.pipeline.movedAt, LASTING_STALL)) this.pipeline.noteStall()
       if (this.transport.hasMoved()) this.pipeline.movedAt = now
       if (past(this.pipeline.movedAt, limits.bodyTimeout)) {
-        this.dispatcher.events.rejected('body_timeout')
+        this.context.events.rejected(NOT_READING)
         this.destroy()
       }
     } else if (this.state === 'linger') {
@@ -254,27 +270,26 @@ export class Connection implements TransportOwner {
   }
 
   private admit(): void {
-    const { parser, input, dispatcher } = this
+    const { parser, input, context, scheduler } = this
     const { bytes, start } = input
     const { length, bodyLength } = parser
     const call = this.append()
     call.takeHead(parser, bytes, start)
 
-    const { maxBody } = dispatcher.limits
+    const { maxBody } = context.limits
     const inline = bodyLength >= 0 && bodyLength <= MAX_INLINE_BODY && length + bodyLength <= input.length
     if (!inline) {
-      const decoder =
-        bodyLength < 0 ? new ChunkedDecoder(dispatcher.trailerLimits) : new ContentLengthDecoder(bodyLength)
-      this.body = new RequestBody(call, decoder, maxBody, dispatcher.now)
+      const decoder = bodyLength < 0 ? new ChunkedDecoder(context.trailerLimits) : new ContentLengthDecoder(bodyLength)
+      this.body = new RequestBody(call, decoder, maxBody, scheduler.now)
       this.state = 'body'
       call.awaitsContinue = parser.expectsContinue
     }
     const size = inline ? length + bodyLength : length
     if (maxBody > 0 && bodyLength > maxBody) {
       call.after = 'close'
-      dispatcher.reject(call, bodyTooLarge(maxBody))
+      scheduler.reject(call, bodyTooLarge(maxBody))
     } else {
-      dispatcher.submit(call, bytes, start, start + size)
+      scheduler.submit(call, bytes, start, start + size)
     }
     input.consume(size)
   }
@@ -284,7 +299,7 @@ export class Connection implements TransportOwner {
     const wanted = call.stage !== 'released' && call.stage !== 'cancelled'
     if (!wanted) this.state = 'discard'
     const progress: BodyProgress = wanted
-      ? body.feed(this.input, this.transport, this.dispatcher)
+      ? body.feed(this.input, this.transport, this.context)
       : body.discard(this.input)
     this.starved = progress === 'starved'
     if (progress === 'stalled') return false
@@ -294,14 +309,14 @@ export class Connection implements TransportOwner {
       if (wanted) body.finish()
     }
     this.body = undefined
-    this.since = this.dispatcher.now
+    this.since = this.scheduler.now
     this.state = progress === 'complete' && !this.upgraded ? 'head' : 'last'
     return true
   }
 
   /** Answers input that cannot be read on from, and closes after the calls before it. */
   private refuse(error: HeddleError): void {
-    const { body, dispatcher } = this
+    const { body, scheduler } = this
     const discarding = this.state === 'discard'
     this.state = 'last'
     this.body = undefined
@@ -311,18 +326,18 @@ export class Connection implements TransportOwner {
     }
     const call = body?.call ?? this.append()
     call.after = 'close'
-    dispatcher.reject(call, error)
+    scheduler.reject(call, error)
   }
 
   /** A fault of our own, met while reading what one client sent, must not take the other clients with it. */
   private abandon(error: unknown): void {
-    this.dispatcher.events.connectionFailed(error)
+    this.context.events.connectionFailed(error)
     this.destroy()
     this.stop('closed')
   }
 
-  private append(): Call {
-    const call = this.dispatcher.newCall(this)
+  private append(): HttpCall {
+    const call = this.context.newCall(this)
     this.pipeline.append(call)
     this.used = true
     return call
@@ -334,7 +349,7 @@ export class Connection implements TransportOwner {
       // An app may go on reading the body after it has answered.
       if (this.body?.call === call && call.stage === 'running') return
       this.pipeline.shift(call)
-      this.since = this.dispatcher.now
+      this.since = this.scheduler.now
       if (call.after === 'reset') {
         this.stop('closed')
         this.transport.reset()
@@ -347,23 +362,23 @@ export class Connection implements TransportOwner {
     if (this.state === 'last' && this.pipeline.first === undefined) this.linger()
   }
 
-  private mustClose(call: Call, flags: number): boolean {
-    if (this.dispatcher.closing && call.next === undefined) return true
+  private mustClose(call: HttpCall, flags: number): boolean {
+    if (this.context.closing && call.next === undefined) return true
     if (this.body?.call !== call) return false
     // Without its 100, the client may or may not send the body: where the next request starts is unknown.
     return call.awaitsContinue || ((flags & RELEASE) !== 0 && this.body.decoder.remaining > DISCARD_LIMIT)
   }
 
-  private upgrade(call: Call): void {
+  private upgrade(call: HttpCall): void {
     call.after = 'close'
     this.upgraded = true
     this.state = 'body'
-    this.body = new RequestBody(call, new UntilCloseDecoder(), 0, this.dispatcher.now)
+    this.body = new RequestBody(call, new UntilCloseDecoder(), 0, this.scheduler.now)
   }
 
   private linger(): void {
     this.stop('linger')
-    this.since = this.dispatcher.now
+    this.since = this.scheduler.now
     this.transport.end()
   }
 

@@ -1,7 +1,7 @@
 import { copyOf } from '../protocol/copy.js'
 import { HeddleError } from '../protocol/errors.js'
-import type { Call } from './call.js'
-import type { Dispatcher } from './dispatcher.js'
+import type { AcceptorContext } from './context.js'
+import type { HttpCall } from './http-call.js'
 import type { Transport } from './transport.js'
 
 const MAX_DEPTH = 16
@@ -10,18 +10,18 @@ const CLIENT_GONE = new HeddleError('HEDDLE_CLIENT_CLOSED', 'The connection to t
 
 /** The open calls of one connection, in request order. Only the first may write; the output of the rest is held. */
 export class Pipeline {
-  first: Call | undefined = undefined
+  first: HttpCall | undefined = undefined
   /** While output is backed up: when some of it last moved. */
   movedAt = 0
-  private last: Call | undefined = undefined
+  private last: HttpCall | undefined = undefined
   private depth = 0
   private stalled = false
   private readonly transport: Transport
-  private readonly dispatcher: Dispatcher
+  private readonly context: AcceptorContext
 
-  constructor(transport: Transport, dispatcher: Dispatcher) {
+  constructor(transport: Transport, context: AcceptorContext) {
     this.transport = transport
-    this.dispatcher = dispatcher
+    this.context = context
   }
 
   /** Whether another request may be read. Reading on while the client does not read would pile up responses. */
@@ -29,14 +29,14 @@ export class Pipeline {
     return !this.transport.backedUp && this.depth < MAX_DEPTH && this.last?.sideBySide !== false
   }
 
-  append(call: Call): void {
+  append(call: HttpCall): void {
     if (this.last === undefined) this.first = call
     else this.last.next = call
     this.last = call
     this.depth++
   }
 
-  output(call: Call, bytes: Buffer, start: number, end: number): void {
+  output(call: HttpCall, bytes: Buffer, start: number, end: number): void {
     call.sentBytes += end - start
     if (call === this.first) this.write(bytes, start, end)
     else if (call.held === undefined) call.held = [copyOf(bytes, start, end)]
@@ -44,7 +44,7 @@ export class Pipeline {
   }
 
   /** Like `output`, for several pieces of `length` bytes in all. */
-  outputAll(call: Call, pieces: readonly Buffer[], length: number): void {
+  outputAll(call: HttpCall, pieces: readonly Buffer[], length: number): void {
     if (call !== this.first) {
       for (const piece of pieces) this.output(call, piece, 0, piece.length)
       return
@@ -56,15 +56,15 @@ export class Pipeline {
   }
 
   /** Takes the first call off, and reports it. */
-  shift(call: Call): void {
+  shift(call: HttpCall): void {
     this.first = call.next
     if (call.next === undefined) this.last = undefined
     this.depth--
     call.status ||= CLIENT_LEFT
-    call.connection = undefined
+    call.client = undefined
     call.next = undefined
     // A head that could not be parsed is no call to report.
-    if (call.method !== '') this.dispatcher.events.callEnded(call, this.dispatcher.now)
+    if (call.method !== '') this.context.events.callEnded(call, this.context.scheduler.now)
   }
 
   /** Writes what the call that is now first had to hold. */
@@ -77,18 +77,18 @@ export class Pipeline {
 
   /** Counts the present back-up, once. TLS backs up for a moment with every write, so there it has to have lasted. */
   noteStall(): void {
-    if (!this.stalled) this.dispatcher.traffic.responseStalls++
+    if (!this.stalled) this.context.traffic.responseStalls++
     this.stalled = true
   }
 
   /** The client has half-closed. */
   signal(): void {
-    for (let call = this.first; call !== undefined; call = call.next) call.lane?.signal(call)
+    for (let call = this.first; call !== undefined; call = call.next) this.context.scheduler.signal(call)
   }
 
   cancel(): void {
     for (let call = this.first; call !== undefined; call = this.first) {
-      call.lane?.cancel(call, CLIENT_GONE)
+      this.context.scheduler.cancel(call, CLIENT_GONE)
       this.shift(call)
     }
   }
@@ -100,10 +100,10 @@ export class Pipeline {
   }
 
   private wrote(length: number, wasBackedUp: boolean): void {
-    const { transport, dispatcher } = this
-    dispatcher.traffic.sentBytes += length
+    const { transport, context } = this
+    context.traffic.sentBytes += length
     if (transport.backedUp && !wasBackedUp) {
-      this.movedAt = dispatcher.now
+      this.movedAt = context.scheduler.now
       this.stalled = false
       if (!transport.encrypted) this.noteStall()
     }

@@ -2,8 +2,8 @@ import { costOf, MAX_PIECE, MIN_WINDOW, REQUEST_DATA, REQUEST_END, REQUEST_FAILE
 import type { BodyDecoder } from '../protocol/body-decoder.js'
 import { HeddleError } from '../protocol/errors.js'
 import type { SessionInputBuffer } from '../protocol/session-input-buffer.js'
-import type { Call } from './call.js'
-import type { Dispatcher } from './dispatcher.js'
+import type { AcceptorContext } from './context.js'
+import type { HttpCall } from './http-call.js'
 import type { Transport } from './transport.js'
 
 /** An unread body is drained up to here. Past it, a new connection is cheaper than reading on. */
@@ -18,7 +18,7 @@ export type BodyProgress = 'complete' | 'starved' | 'stalled' | 'excess'
 
 /** A request body on its way from the connection's input to the worker, or to nowhere once the worker is done. */
 export class RequestBody {
-  readonly call: Call
+  readonly call: HttpCall
   readonly decoder: BodyDecoder
   /** Since when the client has owed more of it. */
   dueSince: number
@@ -26,7 +26,7 @@ export class RequestBody {
   private received = 0
   private discarded = 0
 
-  constructor(call: Call, decoder: BodyDecoder, limit: number, now: number) {
+  constructor(call: HttpCall, decoder: BodyDecoder, limit: number, now: number) {
     this.call = call
     this.decoder = decoder
     this.limit = limit
@@ -34,7 +34,7 @@ export class RequestBody {
   }
 
   /** Moves as much as the call's credit allows. Throws if the body is malformed or too large. */
-  feed(input: SessionInputBuffer, transport: Transport, dispatcher: Dispatcher): BodyProgress {
+  feed(input: SessionInputBuffer, transport: Transport, context: AcceptorContext): BodyProgress {
     const { call, decoder } = this
     // What is already read goes out whole, even past the credit: keeping a part of it would cost another copy.
     const open = call.requestCredit > 0
@@ -47,19 +47,19 @@ export class RequestBody {
         return 'complete'
       }
       if (available === 0) {
-        if (transport.mayHaveMore && this.pull(input, transport, dispatcher)) continue
+        if (transport.mayHaveMore && this.pull(input, transport, context)) continue
         return 'starved'
       }
       if (this.limit > 0 && this.received + available > this.limit) throw bodyTooLarge(this.limit)
       if (!open || call.requestCredit < -MIN_WINDOW) return 'stalled'
       const count = Math.min(available, MAX_PIECE)
       call.send(REQUEST_DATA, 0, input.bytes, input.start, input.start + count)
-      this.sent(input, count, dispatcher.now)
+      this.sent(input, count, context.scheduler.now)
     }
   }
 
   /** Reads the next piece of a body of known length from the socket into the worker's session buffer, with no copy. */
-  private pull(input: SessionInputBuffer, transport: Transport, dispatcher: Dispatcher): boolean {
+  private pull(input: SessionInputBuffer, transport: Transport, context: AcceptorContext): boolean {
     const { link, slot, serial, requestCredit } = this.call
     const length = Math.min(this.call.bodyLength - this.received, MAX_PIECE, Math.max(requestCredit, MIN_WINDOW))
     if (link === undefined || requestCredit <= 0 || length <= 0) return false
@@ -68,8 +68,8 @@ export class RequestBody {
     if (count === 0) return false
     input.borrow(link.inbox.bytes, offset, offset + count)
     link.commit(REQUEST_DATA, slot, serial, count)
-    this.sent(input, count, dispatcher.now)
-    dispatcher.traffic.receivedBytes += count
+    this.sent(input, count, context.scheduler.now)
+    context.traffic.receivedBytes += count
     // The worker empties its buffer while the next piece is read.
     link.flush()
     return true

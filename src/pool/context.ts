@@ -12,8 +12,8 @@ export interface LostCall {
   readonly requestId: string
 }
 
-/** The acceptor's side of the pool. */
-export interface PoolLane {
+/** The scheduler's side of the pool. */
+export interface CallQueue {
   readonly queueMemory: SharedArrayBuffer
   attach(link: WorkerLink): void
   enlist(link: WorkerLink, blocking: boolean): void
@@ -28,7 +28,7 @@ export interface PoolContext {
   readonly workerSettings: WorkerSettings
   readonly startTimeout: number
   readonly drainTimeout: number
-  readonly lane: PoolLane
+  readonly queue: CallQueue
   readonly monitor: Monitor
   nextWorkerId(): number
   log(level: LogEntry['level'] | 'info', message: string, fields: Record<string, unknown>): void

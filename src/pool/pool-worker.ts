@@ -60,7 +60,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     instance: number,
     onFailure: (reason: RestartReason) => void,
   ) {
-    const { settings, lane, startTimeout } = context
+    const { settings, queue, startTimeout } = context
     this.context = context
     this.threads = threads
     this.onFailure = onFailure
@@ -74,7 +74,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     this.ended = new Promise((resolve) => {
       this.settleEnd = resolve
     })
-    lane.attach(this.link)
+    queue.attach(this.link)
     if (startTimeout > 0) this.timer = setTimeout(() => this.onStartTimeout(), startTimeout)
     const task = {
       ...context.workerSettings,
@@ -83,7 +83,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
       app: settings.app,
       mode: settings.mode,
       memory: this.link.memory.buffer,
-      queue: lane.queueMemory,
+      queue: queue.queueMemory,
       heartbeatInterval: heartbeatInterval(settings.stuckTimeout),
       clockOrigin: clockOrigin(),
     }
@@ -134,16 +134,16 @@ export class PoolWorker implements LinkOwner, WorkerView {
     this.phase = 'serving'
     this.blocking = blocking
     this.activeTime = 0
-    this.context.lane.enlist(this.link, blocking)
+    this.context.queue.enlist(this.link, blocking)
   }
 
   /** Lets it finish its calls and close the app, for at most the drain timeout. One that is still loading just ends. */
   drain(): void {
     if (this.phase === 'loading') this.kill(true)
     if (this.phase === 'draining' || this.phase === 'gone') return
-    const { lane, drainTimeout } = this.context
+    const { queue, drainTimeout } = this.context
     this.phase = 'draining'
-    lane.drain(this.link)
+    queue.drain(this.link)
     if (drainTimeout > 0) {
       this.timer = setTimeout(() => this.fail('deadline', `it did not drain within ${drainTimeout} ms`), drainTimeout)
     }
@@ -218,7 +218,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     const { phase, context } = this
     if (phase === 'gone') return
     if (phase === 'loading') {
-      context.lane.readLastWords(this.link)
+      context.queue.readLastWords(this.link)
       const message = `${this.appName} failed while loading, because ${cause}${stack === undefined ? '' : `\n${stack}`}`
       this.settleLoad.reject(new HeddleError('HEDDLE_APP_FAILED', message))
     }
@@ -239,14 +239,14 @@ export class PoolWorker implements LinkOwner, WorkerView {
 
   private end(clean: boolean, stuck: boolean): LostCall[] {
     if (this.phase === 'gone') return []
-    const { lane, monitor, settings } = this.context
+    const { queue, monitor, settings } = this.context
     const threadId = this.link.memory.gauges[THREAD_ID]
     clearTimeout(this.timer)
-    const lost = lane.detach(this.link, stuck)
+    const lost = queue.detach(this.link, stuck)
     monitor.workerEnded(settings.name, this)
     this.phase = 'gone'
     // The thread runs on for a moment, and may still log.
-    this.threads.find(threadId)?.once('exit', () => lane.readLastWords(this.link))
+    this.threads.find(threadId)?.once('exit', () => queue.readLastWords(this.link))
     this.abort.abort()
     this.settleLoad.reject(new HeddleError('HEDDLE_CLOSED', 'The worker was stopped before the app had loaded'))
     this.settleEnd(clean)

@@ -185,9 +185,9 @@ export class Pool {
 
   /** One worker at a time, and the new one first, so that the pool is never short. */
   private async recycle(): Promise<void> {
-    const { lane, monitor, settings } = this.context
+    const { queue, monitor, settings } = this.context
     if (this.recycling || this.closing || this.vacant.length > 0) return
-    lane.reap()
+    queue.reap()
     const past = (value: number, limit: number): boolean => limit > 0 && value >= limit
     const worn = this.serving.find(
       (w) => past(w.totalCalls, settings.recycleCalls) || past(w.heapUsed, settings.recycleHeap),

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
 import { Acceptor } from '../acceptor/acceptor.js'
 import { listenError } from '../acceptor/listener.js'
+import { reasonOf } from '../acceptor/refusal.js'
 import { type Admin, createAdmin } from '../admin/admin.js'
 import { createLogger, type Logs } from '../admin/logger.js'
 import type { ServerView } from '../admin/monitor.js'
@@ -57,7 +58,7 @@ export class RunningServer {
     this.log = logs.log
     this.acceptor = new Acceptor(settings, {
       callEnded: (call, now) => this.admin.monitor.callEnded(call, now),
-      rejected: (reason) => this.admin.monitor.rejected(reason),
+      rejected: (error) => this.admin.monitor.rejected(reasonOf(error)),
       connectionFailed: (error) => this.log.error(describeError(error), 'connection failed'),
       handlerTimedOut: ({ poolName: pool, workerId: worker, requestId, method, target }) =>
         this.log.warn({ pool, worker, requestId, method, path: withoutQuery(target) }, 'handler timed out'),
@@ -126,10 +127,10 @@ export class RunningServer {
 
   private createPools(): void {
     const { settings, logs } = this
-    const { dispatcher, listener } = this.acceptor
+    const { context, scheduler, listener } = this.acceptor
     const workerSettings = {
-      acceptorBell: dispatcher.bellMemory,
-      requestIdPrefix: dispatcher.requestIdPrefix,
+      acceptorBell: scheduler.bellMemory,
+      requestIdPrefix: context.requestIdPrefix,
       showRequestId: settings.accessLog,
       secure: listener.secure,
       trustProxy: settings.trustProxy,
@@ -147,7 +148,7 @@ export class RunningServer {
           workerSettings,
           startTimeout: settings.startTimeout,
           drainTimeout: settings.drainTimeout,
-          lane: dispatcher.lanes[index],
+          queue: scheduler.pools[index],
           monitor: this.admin.monitor,
           nextWorkerId: () => ++workerId,
           log: (level, message, fields) => logs.log[level](fields, message),
@@ -191,7 +192,7 @@ export class RunningServer {
     this.stopWatching?.()
     this.log.info('shutting down')
     // While load balancers take notice, each response already sends its client elsewhere.
-    this.acceptor.dispatcher.closing = true
+    this.acceptor.context.closing = true
     if (shutdownDelay > 0) await sleep(shutdownDelay, undefined, { signal }).catch(() => {})
 
     const timer = drainTimeout > 0 ? setTimeout(() => this.giveUp(), drainTimeout) : undefined

@@ -2,26 +2,33 @@ import type { Acceptor } from '../acceptor/acceptor.js'
 import type { ServerView } from '../admin/monitor.js'
 import type { Pool } from '../pool/pool.js'
 
-/** A live view of a server. `pools` fills once it listens, in the order of the acceptor's lanes. */
+/** A live view of a server. `pools` fills once it listens, in the order of the scheduler's. */
 export function viewOf(acceptor: Acceptor, pools: readonly Pool[], serving: () => boolean): ServerView {
-  const { dispatcher } = acceptor
+  const { context, scheduler } = acceptor
   return {
     get ready() {
       return serving() && pools.every((pool) => pool.ready)
     },
     get traffic() {
-      return { ...dispatcher.traffic, connectionsOpen: dispatcher.connections.size, heldBytes: acceptor.heldBytes }
+      return { ...context.traffic, connectionsOpen: acceptor.connections.size, heldBytes: acceptor.heldBytes }
     },
     get pools() {
-      dispatcher.reap()
+      scheduler.reap()
       return pools.map(({ mode, ready, workers }, index) => {
-        const lane = dispatcher.lanes[index]
-        return { name: lane.limits.name, mode, ready, workers, queueLength: lane.waiting, callsInFlight: lane.running }
+        const queue = scheduler.pools[index]
+        return {
+          name: queue.settings.name,
+          mode,
+          ready,
+          workers,
+          queueLength: queue.waiting,
+          callsInFlight: queue.running,
+        }
       })
     },
     openCalls() {
-      dispatcher.reap()
-      return dispatcher.openCalls()
+      scheduler.reap()
+      return scheduler.calls.list()
     },
   }
 }

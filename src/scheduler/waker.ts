@@ -1,10 +1,10 @@
 // Whom to wake for the calls in a pool's queue. A wake-up costs more than many a cheap call, so while calls are cheap
 // one worker takes them all, and another is woken only when that one falls behind. Otherwise each call wakes a worker.
 
-import { performance } from 'node:perf_hooks'
 import { ASLEEP, AWAKE } from '../channel/bell.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import { CALL_COST, CALL_START } from '../channel/worker-memory.js'
+import type { Clock } from './clock.js'
 
 // All in milliseconds.
 const CHEAP_CALL = 0.05
@@ -29,10 +29,12 @@ export class Waker {
   /** The workers that take calls. */
   serving: WorkerLink[] = []
   private readonly queue: WaitingCalls
+  private readonly clock: Clock
   private turn = 0
   private backstopSet = false
 
-  constructor(queue: WaitingCalls) {
+  constructor(queue: WaitingCalls, clock: Clock) {
+    this.clock = clock
     this.queue = queue
   }
 
@@ -80,14 +82,14 @@ export class Waker {
   private setBackstop(delay: number): void {
     if (this.backstopSet) return
     this.backstopSet = true
-    setTimeout(this.backstop, delay)
+    this.clock.after(delay, this.backstop)
   }
 
   private readonly backstop = (): void => {
     this.backstopSet = false
     const { length, oldestAt } = this.queue
     if (length === 0) return
-    if (!this.cheap || performance.now() - oldestAt > PATIENCE) this.wake(length)
+    if (!this.cheap || this.clock.now() - oldestAt > PATIENCE) this.wake(length)
     else this.setBackstop(CHEAP_BACKSTOP)
   }
 

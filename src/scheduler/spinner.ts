@@ -1,4 +1,4 @@
-import { performance } from 'node:perf_hooks'
+import type { Clock } from './clock.js'
 
 const MOST_SKIPS = 1024
 
@@ -10,11 +10,13 @@ const MOST_SKIPS = 1024
 export class Spinner {
   private readonly limit: number
   private readonly isReady: () => boolean
+  private readonly clock: Clock
   private penalty = 0
   private skips = 0
 
   /** `limit` is the longest wait, in milliseconds. */
-  constructor(limit: number, isReady: () => boolean) {
+  constructor(limit: number, clock: Clock, isReady: () => boolean) {
+    this.clock = clock
     this.limit = limit
     this.isReady = isReady
   }
@@ -26,7 +28,7 @@ export class Spinner {
     }
     const until = now + this.limit
     let ready = this.isReady()
-    while (!ready && performance.now() < until) ready = this.isReady()
+    while (!ready && this.clock.now() < until) ready = this.isReady()
     if (ready) {
       this.penalty >>= 1
     } else {

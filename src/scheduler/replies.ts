@@ -11,23 +11,27 @@ import {
 } from '../channel/frames.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import type { Call } from './call.js'
+import type { CallTable } from './call-table.js'
+import type { PoolQueue } from './pool-queue.js'
+import type { Turn } from './turn.js'
 
 /** Pieces of one response that follow each other are written together, up to these bounds. */
 const RUN_BYTES = 768 * 1024
 const RUN_PIECES = 256
 
-/** Hands the frames that workers send to their calls and connections. */
+/** Hands the frames that workers send to their calls and clients. */
 export class Replies {
   private readonly calls: readonly (Call | undefined)[]
-  private readonly clock: { readonly now: number }
+  private readonly pools: readonly PoolQueue[]
+  private readonly turn: Turn
   private runCall: Call | undefined = undefined
   private run: Buffer[] = []
   private runBytes = 0
 
-  /** `calls` is the table of open calls by slot. */
-  constructor(calls: readonly (Call | undefined)[], clock: { readonly now: number }) {
-    this.calls = calls
-    this.clock = clock
+  constructor(calls: CallTable, pools: readonly PoolQueue[], turn: Turn) {
+    this.calls = calls.bySlot
+    this.pools = pools
+    this.turn = turn
   }
 
   read(link: WorkerLink): void {
@@ -40,7 +44,7 @@ export class Replies {
       }
       const call = this.calls[outbox.slot]
       if (call === undefined || call.serial !== outbox.serial) continue
-      if (call.stage === 'queued') call.lane?.reap()
+      if (call.stage === 'queued') this.pools[call.pool].reap()
       if (call.link !== link) continue
       const isPiece = outbox.type === RESPONSE_DATA && outbox.flags === 0
       if (this.runCall !== undefined && (this.runCall !== call || !isPiece)) this.writeRun()
@@ -59,7 +63,7 @@ export class Replies {
 
   /** Says whether the run is full. */
   private gather(call: Call, { bytes, start, end }: FrameReader): boolean {
-    call.charge(end - start, this.clock.now)
+    call.charge(end - start, this.turn.now)
     this.runCall = call
     this.runBytes += end - start
     return this.run.push(bytes.subarray(start, end)) === RUN_PIECES || this.runBytes >= RUN_BYTES
@@ -71,34 +75,33 @@ export class Replies {
     this.runCall = undefined
     this.run = []
     this.runBytes = 0
-    const connection = call.stage === 'running' ? call.connection : undefined
-    connection?.pipeline.outputAll(call, run, runBytes)
-    connection?.advance()
+    const client = call.stage === 'running' ? call.client : undefined
+    client?.outputAll(call, run, runBytes)
+    client?.advance()
   }
 
   private onFrame(call: Call, frame: FrameReader): void {
     const { type, flags, bytes, start, end } = frame
-    const connection = call.stage === 'running' ? call.connection : undefined
-    if (connection !== undefined) {
+    const client = call.stage === 'running' ? call.client : undefined
+    if (client !== undefined) {
       if (type === RESPONSE_HEAD) {
         call.queueWait = frame.extra / 1000
-        call.charge(end - start, this.clock.now)
-        connection.outputHead(call, frame.value, flags, bytes, start, end)
+        call.charge(end - start, this.turn.now)
+        client.outputHead(call, frame.value, flags, bytes, start, end)
       } else if (type === RESPONSE_DATA) {
-        call.charge(end - start, this.clock.now)
-        connection.pipeline.output(call, bytes, start, end)
+        call.charge(end - start, this.turn.now)
+        client.output(call, bytes, start, end)
       } else if (type === RESPONSE_INTERIM) {
-        if (frame.value === 100) call.awaitsContinue = false
         call.charge(end - start, call.activeAt)
-        connection.pipeline.output(call, bytes, start, end)
+        client.outputInterim(call, frame.value, bytes, start, end)
       } else if (type === RESPONSE_CUT) {
-        connection.cut(call)
+        client.cut(call)
       } else if (type === CREDIT) {
-        connection.onCredit(call, frame.value)
+        client.onCredit(call, frame.value)
       }
       if ((flags & END) !== 0) call.response = 'complete'
     }
-    if ((flags & RELEASE) !== 0) call.lane?.release(call)
-    connection?.advance()
+    if ((flags & RELEASE) !== 0) this.pools[call.pool].release(call)
+    client?.advance()
   }
 }

@@ -1,27 +1,26 @@
-import type { Lane } from './lane.js'
-
 /** A target whose path may not be what it seems: absolute, or with dot segments or backslashes. */
 const NEEDS_NORMALIZING = /^[^/]|\/\.|\/%2e|\\/i
 
-/** Picks the lane for a request target: the longest prefix that ends at a segment's boundary, or else the default. */
+/** Picks the pool for a request target: the longest prefix that ends at a segment's boundary, or else the default. */
 export class Router {
-  private readonly routes: { prefix: string; lane: Lane }[]
-  private readonly fallback: Lane | undefined
+  private readonly routes: { prefix: string; pool: number }[]
+  private readonly fallback: number
 
-  constructor(lanes: readonly Lane[]) {
-    this.fallback = lanes.find((lane) => lane.limits.prefixes.length === 0)
-    this.routes = lanes
-      .flatMap((lane) => lane.limits.prefixes.map((prefix) => ({ prefix: prefix.replace(/\/+$/, ''), lane })))
+  constructor(pools: readonly { readonly prefixes: readonly string[] }[]) {
+    this.fallback = pools.findIndex(({ prefixes }) => prefixes.length === 0)
+    this.routes = pools
+      .flatMap(({ prefixes }, pool) => prefixes.map((prefix) => ({ prefix: prefix.replace(/\/+$/, ''), pool })))
       .sort((a, b) => b.prefix.length - a.prefix.length)
   }
 
-  route(target: string): Lane | undefined {
+  /** The pool's index, or -1 for none. */
+  route(target: string): number {
     if (this.routes.length === 0) return this.fallback
     const path = NEEDS_NORMALIZING.test(target) ? pathOf(target) : target
-    for (const { prefix, lane } of this.routes) {
+    for (const { prefix, pool } of this.routes) {
       if (!path.startsWith(prefix)) continue
       const next = path.charAt(prefix.length)
-      if (next === '' || next === '/' || next === '?') return lane
+      if (next === '' || next === '/' || next === '?') return pool
     }
     return this.fallback
   }

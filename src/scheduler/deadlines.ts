@@ -1,0 +1,60 @@
+// The timeouts of a call. One coarse clock visits every open call; none has a timer of its own.
+
+import { CANCEL } from '../channel/frames.js'
+import { HeddleError } from '../protocol/errors.js'
+import type { Call } from './call.js'
+import type { PoolQueue } from './pool-queue.js'
+import type { SchedulerEvents } from './settings.js'
+
+/** After its FIN a client may be gone, or may only have half-closed. This is how long it gets the benefit of the doubt. */
+const HALF_CLOSED_QUEUED = 1000
+const HALF_CLOSED_SILENT = 5000
+/** In blocking mode: how long a worker has to let go of a call that is past its deadline. */
+const OVERDUE_GRACE = 1000
+
+interface Timekeeper {
+  readonly now: number
+  readonly events: SchedulerEvents
+  reject(call: Call, error: HeddleError): void
+}
+
+export function checkDeadlines(call: Call, pool: PoolQueue, keeper: Timekeeper): void {
+  const { now } = keeper
+  const { client } = call
+  if (client !== undefined && client.endedAt > 0 && !client.holdsOutput(call)) {
+    const since = Math.max(client.endedAt, call.activeAt, call.receivedAt + call.queueWait)
+    if (now - since >= (call.waiting ? HALF_CLOSED_QUEUED : HALF_CLOSED_SILENT)) {
+      client.destroy()
+      return
+    }
+  }
+  if (call.waiting) checkQueueTimeout(call, pool, keeper)
+  else if (call.expiredAt === 0) checkHandlerTimeout(call, pool, keeper)
+  else if (pool.blocking && now - call.expiredAt >= OVERDUE_GRACE) call.link?.owner.onOverdue()
+}
+
+function checkQueueTimeout(call: Call, pool: PoolQueue, keeper: Timekeeper): void {
+  const { queueTimeout } = pool.settings
+  if (queueTimeout > 0 && keeper.now - call.receivedAt >= queueTimeout && pool.withdraw(call)) {
+    keeper.reject(call, QUEUE_TIMEOUT)
+  }
+}
+
+const QUEUE_TIMEOUT = new HeddleError('HEDDLE_QUEUE_TIMEOUT', 'No worker was free in time; try again shortly')
+const HANDLER_TIMEOUT = new HeddleError('HEDDLE_HANDLER_TIMEOUT', 'The app did not answer within the handler timeout')
+
+function checkHandlerTimeout(call: Call, pool: PoolQueue, keeper: Timekeeper): void {
+  const { handlerTimeout } = pool.settings
+  if (handlerTimeout === 0 || call.response !== 'none') return
+  // The clock stands still while the request body is arriving or awaited: the client sets that pace.
+  const receiving = call.activeAt > call.clockedAt || call.client?.awaitsBody(call) === true
+  if (!receiving) call.handlerTime += keeper.now - call.clockedAt
+  call.clockedAt = keeper.now
+  if (call.handlerTime < handlerTimeout) return
+
+  call.expiredAt = keeper.now
+  keeper.events.handlerTimedOut(call)
+  // In blocking mode a handler keeps its worker after the client has left, and this ends that too.
+  if (call.stage === 'cancelled') call.sendError(CANCEL, HANDLER_TIMEOUT)
+  else keeper.reject(call, HANDLER_TIMEOUT)
+}

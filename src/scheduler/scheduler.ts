@@ -1,0 +1,220 @@
+// The scheduler's entry points, and its turn of the event loop. Clients' events only queue calls and frames. Once they
+// are all in, one pump reads what the workers have answered and wakes those that have something new, so that a turn
+// with many requests costs a wake-up or two and not one each.
+
+import { ASLEEP, Bell } from '../channel/bell.js'
+import type { WorkerLink } from '../channel/worker-link.js'
+import { HeddleError } from '../protocol/errors.js'
+import type { Call } from './call.js'
+import { CallTable } from './call-table.js'
+import type { Clock } from './clock.js'
+import { checkDeadlines } from './deadlines.js'
+import { PoolQueue, type QueueHost } from './pool-queue.js'
+import { Replies } from './replies.js'
+import { Router } from './router.js'
+import type { QueueSettings, SchedulerEvents } from './settings.js'
+import { Spinner } from './spinner.js'
+
+// Milliseconds.
+const LONGEST_ACCEPT_RUN = 50
+const LONGEST_SPIN = 0.08
+
+const QUEUE_FULL = new HeddleError(
+  'HEDDLE_QUEUE_FULL',
+  'The server is at its limit of waiting calls; try again shortly',
+)
+const NO_POOL = new HeddleError('HEDDLE_NO_POOL', 'No app is served at this path')
+
+export class Scheduler implements QueueHost {
+  readonly clock: Clock
+  readonly events: SchedulerEvents
+  readonly calls: CallTable = new CallTable()
+  readonly pools: readonly PoolQueue[]
+  readonly bellMemory: SharedArrayBuffer = new SharedArrayBuffer(64)
+  now: number
+  private readonly router: Router
+  private readonly replies: Replies
+  private readonly spinner: Spinner
+  private readonly bell = new Bell(this.bellMemory)
+  private links: WorkerLink[] = []
+  private pumpDue = false
+  private acceptedThisTurn = false
+  /** When the present run of turns that only accept has to end, or 0. */
+  private acceptUntil = 0
+  private lastPumpAt = 0
+  private newest: Call | undefined = undefined
+
+  constructor(pools: readonly QueueSettings[], largestHead: number, clock: Clock, events: SchedulerEvents) {
+    this.clock = clock
+    this.now = clock.now()
+    this.events = events
+    this.pools = pools.map((settings) => new PoolQueue(settings, largestHead, this))
+    this.router = new Router(pools)
+    this.replies = new Replies(this.calls, this.pools, this)
+    this.spinner = new Spinner(LONGEST_SPIN, clock, () => this.links.some(hasWork))
+  }
+
+  /** To be called first by whatever handles an event. Sees to it that the turn ends with a pump, and gives the time. */
+  beginTurn(): number {
+    if (!this.pumpDue) {
+      this.pumpDue = true
+      this.now = this.clock.now()
+      this.bell.rise()
+      this.clock.afterTurn(this.pump)
+    }
+    return this.now
+  }
+
+  /** Queues a call whose head and inline body are `bytes[start, end)`, or refuses it. */
+  submit(call: Call, bytes: Buffer, start: number, end: number): void {
+    const pool = this.poolFor(call)
+    if (pool === undefined) this.reject(call, NO_POOL)
+    else if (pool.full) this.reject(call, QUEUE_FULL)
+    else {
+      this.newest = call
+      pool.enqueue(call, bytes, start, end)
+    }
+  }
+
+  /** Ends a call with an error's status, wherever it is. */
+  reject(call: Call, error: HeddleError): void {
+    this.events.rejected(error)
+    if (call.method !== '' && call.pool < 0) this.poolFor(call)
+    this.cancel(call, error)
+    call.client?.fail(call, error)
+  }
+
+  /** Its client no longer wants the response. */
+  cancel(call: Call, reason: HeddleError): void {
+    if (call.pool >= 0) this.pools[call.pool].cancel(call, reason)
+  }
+
+  /** Its client has half-closed. */
+  signal(call: Call): void {
+    if (call.pool >= 0) this.pools[call.pool].signal(call)
+  }
+
+  /** Its client is ready for more of the response. */
+  grant(call: Call): void {
+    if (call.stage === 'running') this.pools[call.pool].grant(call)
+  }
+
+  /** A new client has come in this turn. */
+  noteAccept(): void {
+    this.acceptedThisTurn = true
+  }
+
+  attach(link: WorkerLink): void {
+    this.links = [...this.links, link]
+    this.beginTurn()
+  }
+
+  detach(link: WorkerLink): void {
+    // The pump also mends the bell, should the worker have died between resetting it and notifying.
+    this.beginTurn()
+    this.links = this.links.filter((other) => other !== link)
+    this.replies.read(link)
+  }
+
+  readFrames(link: WorkerLink): void {
+    this.replies.read(link)
+  }
+
+  /** Brings the pools' counts up to date. */
+  reap(): void {
+    this.beginTurn()
+    this.now = this.clock.now()
+    for (const pool of this.pools) pool.reap()
+  }
+
+  /**
+   * Within a long turn. A worker whose session buffer is full would stop until the pump, while the queue overflows.
+   * On the next tick, because the caller's connection is in the middle of its input.
+   */
+  makeRoom(): void {
+    if (this.links.some(isFillingUp)) this.clock.afterEvent(this.readFillingUp)
+  }
+
+  checkDeadlines(): void {
+    if (this.calls.size === 0) return
+    this.beginTurn()
+    // An answer that is already there beats its deadline.
+    for (const link of this.links) this.replies.read(link)
+    this.reap()
+    for (const call of this.calls.bySlot) if (call !== undefined) checkDeadlines(call, this.pools[call.pool], this)
+  }
+
+  close(): void {
+    this.bell.release()
+  }
+
+  private poolFor(call: Call): PoolQueue | undefined {
+    call.pool = this.router.route(call.target)
+    if (call.pool < 0) return undefined
+    const pool = this.pools[call.pool]
+    call.poolName = pool.settings.name
+    return pool
+  }
+
+  private readonly pump = (): void => {
+    this.pumpDue = true
+    for (const pool of this.pools) pool.flush()
+    this.now = this.clock.now()
+    if (this.keepsAccepting()) {
+      this.clock.afterTurn(this.pump)
+      return
+    }
+    this.lastPumpAt = this.now
+    if (this.expectsQuickAnswer()) this.spinner.wait(this.now)
+    for (const link of this.links) this.replies.read(link)
+    for (const pool of this.pools) pool.flush()
+    for (const link of this.links) link.flush()
+
+    this.pumpDue = false
+    this.bell.doze(ASLEEP)
+    if (this.links.some(hasWork) || this.pools.some(canRefill) || !this.bell.arm(ASLEEP, this.onRing)) this.beginTurn()
+  }
+
+  /**
+   * libuv accepts one connection a turn, and under load a turn is long, so new clients would starve. While they keep
+   * coming, responses wait, which keeps the next turns short. Accepting gets as much time as the last full turn took.
+   */
+  private keepsAccepting(): boolean {
+    const { now, acceptedThisTurn } = this
+    this.acceptedThisTurn = false
+    if (acceptedThisTurn && this.acceptUntil === 0)
+      this.acceptUntil = now + Math.min(now - this.lastPumpAt, LONGEST_ACCEPT_RUN)
+    if (acceptedThisTurn && now < this.acceptUntil) return true
+    this.acceptUntil = 0
+    return false
+  }
+
+  /** Whether the only open call came in this turn, and its pool's calls are cheap. */
+  private expectsQuickAnswer(): boolean {
+    const call = this.newest
+    this.newest = undefined
+    return this.calls.size === 1 && call !== undefined && this.pools[call.pool].cheap
+  }
+
+  private readonly readFillingUp = (): void => {
+    this.beginTurn()
+    this.now = this.clock.now()
+    for (const link of this.links) if (isFillingUp(link)) this.replies.read(link)
+  }
+
+  private readonly onRing = (): void => {
+    if (!this.pumpDue && this.links.length > 0) this.pump()
+  }
+}
+
+function hasWork(link: WorkerLink): boolean {
+  return link.outbox.refresh() || link.canFlush
+}
+
+function isFillingUp({ outbox }: WorkerLink): boolean {
+  return outbox.used > outbox.capacity / 2
+}
+
+function canRefill(pool: PoolQueue): boolean {
+  return pool.canRefill
+}
