@@ -32,6 +32,8 @@ export class WorkerLink {
   readonly inbox: FrameWriter = new FrameWriter(this.memory.buffer, INBOX_OFFSET, SESSION_BUFFER_BYTES)
   openCalls = 0
   totalCalls = 0
+  /** Held up on purpose, by a debugger or a heap snapshot. The timeouts that wait for it stand still. */
+  paused = false
   /** Frames that did not fit the inbox, in order. Each call's credit bounds its share. */
   private held: HeldFrame[] = []
   private unannounced = false
