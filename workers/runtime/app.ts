@@ -16,6 +16,15 @@ export interface CallListener {
   onAbort(reason: Error): void
 }
 
+/** Follows a call for a trace. Must not throw. */
+export interface CallObserver {
+  onHead(status: number): void
+  /** An error that is logged as the call's failure. */
+  onError(error: unknown): void
+  /** The worker is done with the call. Comes once, last. */
+  onEnd(): void
+}
+
 /** One call, as a worker sees it. Once it is cancelled or answered in full, further output is dropped. */
 export interface Call {
   readonly method: string
@@ -38,6 +47,10 @@ export interface Call {
   /** The request asks for an upgrade. `start(101, ...)` takes it; `read` and `write` then carry raw bytes. */
   readonly wantsUpgrade: boolean
 
+  /** Milliseconds from its arrival until this worker took it. */
+  readonly queueWait: number
+
+  observer: CallObserver | undefined
   listener: CallListener | undefined
   /** Why the signal fired, if it did. */
   readonly abortReason: Error | undefined

@@ -23,7 +23,7 @@ import { copyBytes } from '../../src/protocol/copy.js'
 import { HeddleError, statusOf } from '../../src/protocol/errors.js'
 import { dateField, statusLine } from '../../src/protocol/head-text.js'
 import { REASONS } from '../../src/protocol/reasons.js'
-import type { Call, CallListener, Fields } from './app.js'
+import type { Call, CallListener, CallObserver, Fields } from './app.js'
 import { ClaimedRequest } from './claimed-request.js'
 import { IncomingBody } from './incoming-body.js'
 import { fieldLines, type ResponseHead, responseHead } from './response-head.js'
@@ -35,6 +35,7 @@ const PLAIN_TEXT = ['content-type', 'text/plain; charset=utf-8']
 
 export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   listener: CallListener | undefined = undefined
+  observer: CallObserver | undefined = undefined
   onAnswered: (() => void) | undefined = undefined
   abortReason: Error | undefined = undefined
   cancelled = false
@@ -80,6 +81,10 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     return piece
   }
 
+  get queueWait(): number {
+    return this.queueMicros / 1000
+  }
+
   get readable(): number {
     return this.body?.readable ?? this.inlineBody?.length ?? 0
   }
@@ -119,6 +124,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     }
 
     this.started = true
+    this.observer?.onHead(status)
     this.headStatus = status
     this.headFlags = head.close ? CLOSE : 0
     const text = `${this.headText(head)}content-length: ${size}\r\n\r\n`
@@ -203,6 +209,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     if (status >= 500 && error !== abortReason) {
       const fields = { requestId, method: this.method, path: withoutQuery(this.target), ...describeError(error) }
       this.loop.outbox.log({ level: 'error', message: 'call failed', fields })
+      this.observer?.onError(error)
     }
     if (!this.started) {
       // What went wrong inside is for the log alone.
@@ -301,6 +308,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   private leave(): void {
     this.released = true
     this.onAnswered?.()
+    this.observer?.onEnd()
     this.loop.forget(this)
     if (this.body !== undefined && this.body.outcome === undefined) {
       this.onBodyEnd(
@@ -332,6 +340,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
       if (framing === CHUNKED) text += 'transfer-encoding: chunked\r\n'
     }
     this.started = true
+    this.observer?.onHead(status)
     this.headStatus = status
     this.headFlags = framing === UNTIL_CLOSE && status !== 101 ? CLOSE | UNFRAMED : head.close ? CLOSE : 0
     this.stream = new ResponseStream(this, `${text}\r\n`, framing)
