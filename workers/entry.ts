@@ -5,12 +5,16 @@ import { getHeapStatistics } from 'node:v8'
 import { threadId } from 'node:worker_threads'
 import { setBlockingHost } from '../src/channel/blocking-host.js'
 import { describeError } from '../src/channel/describe-error.js'
-import { DRAINED, encodeError, LOAD_FAILED, LOADED, REPORT } from '../src/channel/frames.js'
+import { encodeError, LOAD_FAILED, LOADED, REPORT, UNFINISHED } from '../src/channel/frames.js'
 import { HEAP_USED, THREAD_ID, WorkerMemory, type WorkerTask } from '../src/channel/worker-memory.js'
 import { HeddleError } from '../src/protocol/errors.js'
 import { survivesLateWrite } from './fetch/excuses.js'
 import { installGlobals } from './fetch/globals.js'
-import type { App, WorkerContext } from './runtime/app.js'
+import type { LoadedApp } from './loader/load-app.js'
+import { endWorker } from './program/ending.js'
+import { holdEventLoop } from './program/event-loop.js'
+import { type Host, hostOf } from './program/host.js'
+import type { WorkerContext } from './runtime/app.js'
 import { Outbox } from './runtime/outbox.js'
 import { ServeLoop } from './runtime/serve-loop.js'
 import { captureOutput } from './runtime/stdio.js'
@@ -30,8 +34,8 @@ export async function run(task: WorkerTask): Promise<never> {
     outbox.beat()
     memory.gauges[HEAP_USED] = getHeapStatistics().used_heap_size
   }
-  // This timer is also what keeps the event loop alive while the serve loop sleeps.
-  setInterval(heartbeat, task.heartbeatInterval)
+  setInterval(heartbeat, task.heartbeatInterval).unref()
+  holdEventLoop()
 
   const logFailure = (message: string) => (error: unknown) =>
     outbox.log({ level: 'error', message, fields: describeError(error) })
@@ -61,14 +65,20 @@ export async function run(task: WorkerTask): Promise<never> {
   })
 
   try {
-    const app = await load(task, context)
-    const loop = new ServeLoop(task, memory, outbox, app, async () => {
+    const host = hostOf(task, outbox, context)
+    const app = await load(task, context, host)
+    const loop: ServeLoop = new ServeLoop(task, memory, outbox, app, async () => {
       await backgroundDone()
-      await (async () => app.close?.())().catch(logFailure("the app's close() failed"))
-      await backgroundDone()
-      loop.closeUpgraded()
-      await telemetry.flush()
-      outbox.message(DRAINED, '')
+      await endWorker(host, {
+        async close() {
+          await (async () => app.close?.())().catch(logFailure("the app's close() failed"))
+          await backgroundDone()
+        },
+        signalled: !app.exportsClose,
+        closeUpgraded: () => loop.closeUpgraded(),
+        flush: () => telemetry.flush(),
+        reportUnfinished: () => outbox.message(UNFINISHED, ''),
+      })
     })
     setBlockingHost(loop)
     beforeCrash(() => {
@@ -88,9 +98,9 @@ export async function run(task: WorkerTask): Promise<never> {
   return new Promise(() => {})
 }
 
-async function load(task: WorkerTask, context: WorkerContext): Promise<App> {
+async function load(task: WorkerTask, context: WorkerContext, host: Host): Promise<LoadedApp> {
   if (!task.nativeGlobals) installGlobals()
-  if (typeof task.app === 'string') return (await import('./loader/load-app.js')).loadApp(task.app, context)
+  if (typeof task.app === 'string') return (await import('./loader/load-app.js')).loadApp(task.app, context, host)
   return (await import('./proxy/proxy-app.js')).proxyApp(task.app.upstreams, task.mode ?? 'async', context)
 }
 

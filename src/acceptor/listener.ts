@@ -17,6 +17,13 @@ export interface ListenerSettings {
   readonly headTimeout: number
 }
 
+export interface Binding {
+  /** Undefined for every interface. */
+  readonly host: string | undefined
+  readonly port: number
+  readonly socket: string | undefined
+}
+
 /** The kernel lowers it to its own limit. */
 const BACKLOG = 65535
 const LONGEST_TIMER = 2 ** 31 - 1
@@ -27,6 +34,8 @@ export class Listener {
   url = ''
   address = ''
   port = 0
+  /** Where `listen` will bind. */
+  binding: Binding
   readonly secure: boolean
   private readonly settings: ListenerSettings
   private server: Server | undefined
@@ -35,12 +44,13 @@ export class Listener {
 
   constructor(settings: ListenerSettings) {
     this.settings = settings
+    this.binding = settings
     this.secure = settings.tlsCert !== undefined
   }
 
   /** `maxSockets` bounds the handshakes and connections of TLS together; 0 for no bound. */
   async listen(accept: (socket: Socket) => void, onError: (error: Error) => void, maxSockets: number): Promise<void> {
-    const { host, port, socket: path } = this.settings
+    const { host, port, socket: path } = this.binding
     const server = this.secure
       ? await this.createTlsServer(accept, maxSockets)
       : createServer({ ...SOCKET_OPTIONS, pauseOnConnect: true }, accept)
@@ -49,7 +59,7 @@ export class Listener {
     try {
       await once(server.listen({ ...(path === undefined ? { host, port } : { path }), backlog: BACKLOG }), 'listening')
     } catch (error) {
-      throw listenError(error, path ?? `${host}:${port}`, path === undefined ? '--port' : '--socket', '--host')
+      throw listenError(error, path ?? `${host ?? ''}:${port}`, path === undefined ? '--port' : '--socket', '--host')
     }
     // Running out of descriptors shows up here, and passes.
     server.on('error', onError)

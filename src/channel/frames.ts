@@ -29,7 +29,10 @@ export const REPORT = 19
 export const LOADED = 20
 /** The payload is an error, as `encodeError` gives it. */
 export const LOAD_FAILED = 21
-export const DRAINED = 22
+/** The app was still cleaning up when its time ran out. */
+export const UNFINISHED = 22
+/** JSON of a `Question`. */
+export const QUESTION = 23
 
 // From the acceptor.
 /** Decoded bytes of the request body. */

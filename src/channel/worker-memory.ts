@@ -4,6 +4,7 @@
 import { performance } from 'node:perf_hooks'
 import { Bell } from './bell.js'
 import { ringBytes } from './frame-ring.js'
+import type { Launch } from './questions.js'
 
 const BELL_OFFSET = 0
 const ORDERS_OFFSET = 64
@@ -85,6 +86,9 @@ export interface WorkerTask extends WorkerSettings {
   mode: 'async' | 'blocking' | undefined
   memory: SharedArrayBuffer
   queue: SharedArrayBuffer
+  /** The memory of an `AnswerSlot`. */
+  answers: SharedArrayBuffer
+  launch: Launch
   heartbeatInterval: number
   /** The acceptor's `clockOrigin()`. Times in shared memory are on its `performance.now()`. */
   clockOrigin: number

@@ -4,6 +4,8 @@ import type { Worker } from 'node:worker_threads'
 /** A thread that runs JavaScript ends well within this, on a busy machine too. */
 const TERMINATE_GRACE = 3000
 
+/** Taken early, since it is replaced for the handlers of preloads. */
+const exitProcess = process.exit.bind(process)
 const threads = new Set<Worker>()
 
 /** From now on, `exit` waits for each new thread. */
@@ -17,7 +19,7 @@ export function trackThreads(): void {
 /** `process.exit` joins every thread, so it would hang on one that is inside a native call. This does not. */
 export async function exit(code: number): Promise<never> {
   const ended = Promise.all([...threads].map((thread) => thread.terminate()))
-  if (await Promise.race([ended, delay(TERMINATE_GRACE, false)])) process.exit(code)
+  if (await Promise.race([ended, delay(TERMINATE_GRACE, false)])) exitProcess(code)
   return killSelf()
 }
 

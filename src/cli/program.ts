@@ -26,9 +26,14 @@ export function createProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, 'heddle:')) })
 
   addServerFlags(program.command('serve'))
-    .description('serve an app module')
-    .argument('[app]', 'module whose default export is a Fetch handler, a servlet or a Node listener')
-    .action((app: string | undefined, flags: object) => run({ ...flags, app }))
+    .description('serve an app')
+    .usage('[options] [app] [-- args...]')
+    .argument('[app]', 'the file that you would give to node, or a module that exports an app')
+    .allowExcessArguments()
+    .action((_app: unknown, flags: object, command: Command) => {
+      const [app, ...args] = operandsOf(command, flags)
+      return run({ ...flags, app }, args as string[])
+    })
 
   addServerFlags(program.command('proxy'))
     .description('run a streaming reverse proxy')
@@ -43,9 +48,23 @@ export function createProgram(): Command {
   return program
 }
 
-async function run(flags: object): Promise<void> {
+/** The app, which a config file may name instead, and then the app's own arguments. */
+function operandsOf(command: Command, flags: object): (string | undefined)[] {
+  const { argv, env } = process
+  const after = argv.includes('--') ? argv.slice(argv.indexOf('--') + 1) : []
+  const before = command.args.slice(0, command.args.length - after.length)
+  if (before.length > 1) {
+    command.error(
+      `error: too many arguments for 'serve'. Put the app's own after --, as in: ${before[0]} -- ${before[1]}`,
+    )
+  }
+  if (before.length === 1) return [...before, ...after]
+  return 'config' in flags || env.HEDDLE_CONFIG ? [undefined, ...after] : after
+}
+
+async function run(flags: object, args: readonly string[] = []): Promise<void> {
   const { runServer } = await import('./run-server.js')
-  await runServer(flags)
+  await runServer(flags, args)
 }
 
 /** Commander only splits the command line. Defaults and checks come later, once the other sources are known. */

@@ -3,17 +3,18 @@
 import { resolveCommandLine } from '../config/resolve.js'
 import type { RunningServer } from '../server/start.js'
 import { exit, killSelf, trackThreads } from './exit.js'
+import { runHeldHandlers } from './preload-handlers.js'
 import { reportFailure } from './report.js'
 import { hideSecrets } from './secrets.js'
 import { listenForStop } from './signals.js'
 
-export async function runServer(flags: object): Promise<never> {
-  return exit(await serveUntilStopped(flags).catch(reportFailure))
+export async function runServer(flags: object, args: readonly string[] = []): Promise<never> {
+  return exit(await serveUntilStopped(flags, args).catch(reportFailure))
 }
 
-async function serveUntilStopped(flags: object): Promise<number> {
+async function serveUntilStopped(flags: object, args: readonly string[]): Promise<number> {
   const stop = listenForStop()
-  const starting = start(flags)
+  const starting = start(flags, args)
   let stopping = false
   // One that comes early waits for the start, which may have read the old code already. The server logs a failure.
   process.on('SIGHUP', () => starting.then((server) => (stopping ? undefined : server.reload())).catch(() => {}))
@@ -22,20 +23,21 @@ async function serveUntilStopped(flags: object): Promise<number> {
   const server = await Promise.race([starting, stop.first])
   if (typeof server === 'string') return 0
 
-  await stop.first
+  const signal = await stop.first
   stopping = true
-  const outcome = await Promise.race([server.close().catch((error: Error) => error), stop.second])
+  const outcome = await Promise.race([server.close(signal).catch((error: Error) => error), stop.second])
   if (outcome instanceof Error) reportFailure(outcome)
   else if (outcome) server.log.warn({ signal: outcome }, 'second signal: stopping without waiting for open calls')
   if (!(await server.destroy())) killSelf()
+  if (typeof outcome !== 'string') await runHeldHandlers(signal)
   return outcome === undefined ? 0 : 1
 }
 
-async function start(flags: object): Promise<RunningServer> {
+async function start(flags: object, args: readonly string[]): Promise<RunningServer> {
   const settings = await resolveCommandLine(flags, process.env)
   hideSecrets()
   const { startServer } = await import('../server/start.js')
   // Not earlier: a TypeScript config file starts Node's loader thread, whose end would end the process.
   trackThreads()
-  return startServer(settings)
+  return startServer({ ...settings, args })
 }

@@ -1,3 +1,5 @@
+import { takeOverSignals } from './preload-handlers.js'
+
 /** npm passes on a signal that the terminal or service manager also sent to the whole group, so one comes twice. */
 const ECHO_WINDOW = 100
 const startedByNpm = /heddle|cli\/main\.js/.test(process.env.npm_lifecycle_script ?? '')
@@ -19,6 +21,6 @@ export function listenForStop(): StopSignals {
     last = { signal, at }
     waiting.shift()?.(signal)
   }
-  process.on('SIGTERM', onSignal).on('SIGINT', onSignal)
+  takeOverSignals(onSignal)
   return { first: next(), second: next() }
 }

@@ -37,7 +37,8 @@ async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => L
   const config = given.config ?? variables().config
   const file = config === undefined ? {} : await (await import('./config-file.js')).readConfigFile(config)
   if (envFiles === undefined) loadEnvFiles(file.envFile ?? [], env)
-  const all: Merged = { ...readDefaults(), ...file, ...variables(), ...given }
+  const chosen: Layer = { ...file, ...variables(), ...given }
+  const all: Merged = { ...readDefaults(), ...chosen }
   // With more, a request may run in a worker that the debugger is not attached to.
   if (all.inspect) all.workers ??= 1
   const pools = poolsOf(all)
@@ -46,6 +47,9 @@ async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => L
     port: all.port,
     // A port that was asked for wins over a socket from a weaker source.
     socket: given.port === undefined ? all.socket : given.socket,
+    portGiven: chosen.port !== undefined || chosen.socket !== undefined,
+    hostGiven: chosen.host !== undefined,
+    args: [],
     adminHost: all.adminHost,
     adminPort: all.adminPort ?? (all.port === 0 ? 0 : ADMIN_PORT),
     adminToken: all.adminToken,

@@ -26,6 +26,11 @@ export interface Settings {
   port: number
   /** Path of a Unix socket to listen on instead of `host` and `port`. */
   socket: string | undefined
+  /** False where the value above is only the default, so that a program may choose. A socket counts as a port. */
+  portGiven: boolean
+  hostGiven: boolean
+  /** The apps' `process.argv.slice(2)`. */
+  args: readonly string[]
   adminHost: string
   adminPort: number
   /** Turns on the admin routes that act on the server. A secret, as `tlsPassphrase` is: never log the settings. */

@@ -2,6 +2,7 @@
 
 import type { Monitor } from '../admin/monitor.js'
 import type { LogEntry } from '../channel/frames.js'
+import type { Launch, Question } from '../channel/questions.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import type { WorkerSettings } from '../channel/worker-memory.js'
 import type { PoolSettings } from '../config/settings.js'
@@ -31,6 +32,9 @@ export interface PoolContext {
   readonly queue: CallQueue
   readonly monitor: Monitor
   nextWorkerId(): number
+  launch(): Launch
+  /** May give a promise. `deadline` is when the worker's drain times out, on the clock of `performance.now()`. */
+  answer(question: Question, deadline: number): unknown
   log(level: LogEntry['level'] | 'info', message: string, fields: Record<string, unknown>): void
   /** An app's own stdout or stderr. */
   output(stream: 1 | 2, bytes: Buffer): void

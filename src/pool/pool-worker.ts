@@ -6,16 +6,18 @@ import { performance } from 'node:perf_hooks'
 import type { RestartReason, WorkerView } from '../admin/monitor.js'
 import { describeError, withoutQuery } from '../channel/describe-error.js'
 import {
-  DRAINED,
   decodeError,
   LOAD_FAILED,
   LOADED,
   LOG,
   type LogEntry,
+  QUESTION,
   REPORT,
   STDERR,
   STDOUT,
+  UNFINISHED,
 } from '../channel/frames.js'
+import { AnswerSlot, type Question } from '../channel/questions.js'
 import { type LinkOwner, WorkerLink } from '../channel/worker-link.js'
 import { clockOrigin, HEAP_USED, HEARTBEAT, OWNED_SINCE, OWNED_TIME, THREAD_ID } from '../channel/worker-memory.js'
 import { HeddleError } from '../protocol/errors.js'
@@ -47,6 +49,11 @@ export class PoolWorker implements LinkOwner, WorkerView {
   private settleEnd!: (clean: boolean) => void
   /** The start timeout, later the drain timeout. */
   private timer: NodeJS.Timeout | undefined
+  private readonly answers = new AnswerSlot()
+  private drainDeadline = Number.POSITIVE_INFINITY
+  /** It has drained, so that its exit is no failure. */
+  private ending = false
+  private unfinished = false
   private blocking = false
   private activeTime = 0
   private lastBeat = 0
@@ -84,6 +91,8 @@ export class PoolWorker implements LinkOwner, WorkerView {
       mode: settings.mode,
       memory: this.link.memory.buffer,
       queue: queue.queueMemory,
+      answers: this.answers.buffer,
+      launch: context.launch(),
       heartbeatInterval: heartbeatInterval(settings.stuckTimeout),
       clockOrigin: clockOrigin(),
     }
@@ -145,6 +154,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     this.phase = 'draining'
     queue.drain(this.link)
     if (drainTimeout > 0) {
+      this.drainDeadline = performance.now() + drainTimeout
       this.timer = setTimeout(() => this.fail('deadline', `it did not drain within ${drainTimeout} ms`), drainTimeout)
     }
   }
@@ -184,11 +194,26 @@ export class PoolWorker implements LinkOwner, WorkerView {
       clearTimeout(this.timer)
       this.phase = 'loaded'
       this.settleLoad.resolve(payload.toString())
-    } else if (type === LOAD_FAILED || type === DRAINED) {
-      if (type === LOAD_FAILED) this.settleLoad.reject(decodeError(payload.toString()))
+    } else if (type === QUESTION) {
+      if (this.phase !== 'gone') void this.answer(JSON.parse(payload.toString()) as Question)
+    } else if (type === UNFINISHED) {
+      this.unfinished = true
+    } else if (type === LOAD_FAILED) {
+      this.settleLoad.reject(decodeError(payload.toString()))
       // Not from in here: the acceptor is in the middle of this worker's frames.
       queueMicrotask(() => this.kill(true))
     }
+  }
+
+  private async answer(question: Question): Promise<void> {
+    if (question.kind === 'ending') this.ending = true
+    try {
+      this.answers.answer(await this.context.answer(question, this.drainDeadline))
+    } catch (error) {
+      this.answers.fail(error)
+    }
+    // It may have waited for another worker, and has yet to run any of the app.
+    if (question.kind === 'begin' && this.phase === 'loading') this.timer?.refresh()
   }
 
   private get appName(): string {
@@ -199,6 +224,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
   private onStartTimeout(): void {
     const message =
       `${this.appName} did not finish loading within ${this.context.startTimeout} ms. ` +
+      'It has to export an app, or make an HTTP server listen. ' +
       'Look for a top-level await or loop that never ends, or raise --start-timeout.'
     this.settleLoad.reject(new HeddleError('HEDDLE_START_TIMEOUT', message))
     this.kill(true)
@@ -210,8 +236,24 @@ export class PoolWorker implements LinkOwner, WorkerView {
     // piscina has no code for a thread that exits.
     const exitCode = /^worker exited with code: (\d+)$/.exec(message)?.[1]
     if (code === 'ERR_WORKER_OUT_OF_MEMORY') this.fail('heap', 'it ran out of memory at its heap limit (--worker-heap)')
+    else if (exitCode !== undefined && this.ending) this.onExit(Number(exitCode))
     else if (exitCode !== undefined) this.fail('exit', `it called process.exit(${exitCode})`)
     else this.fail('error', `of an uncaught error: ${message}`, stack)
+  }
+
+  /** By custom, codes from 128 up say which signal has ended a program. */
+  private onExit(code: number): void {
+    const { context } = this
+    if (this.phase === 'gone') return
+    context.queue.readLastWords(this.link)
+    if (this.unfinished) this.fail('deadline', "the app's signal handler outlasted the drain timeout")
+    else if (code > 0 && code < 128) {
+      context.log('warn', `the app's clean-up ended with exit code ${code}`, {
+        pool: context.settings.name,
+        worker: this.id,
+      })
+    }
+    this.kill(true)
   }
 
   private fail(reason: RestartReason, cause: string, stack?: string): void {

@@ -1,6 +1,7 @@
 // Keeps a pool at its strength: starts workers, replaces those that fail, recycles, and swaps them all on reload.
 
 import type { RestartReason } from '../admin/monitor.js'
+import { RELAUNCH } from '../channel/questions.js'
 import type { Mode } from '../config/settings.js'
 import { HeddleError } from '../protocol/errors.js'
 import type { PoolContext } from './context.js'
@@ -16,6 +17,8 @@ const CRASH_LOOP = 5
 /** A pool that has been at full strength for this long starts counting afresh. */
 const STABLE_AFTER = 2000
 const RECYCLE_CHECK = 100
+/** One to run the entry file as the main module, and one for its time zone. */
+const MOST_RELAUNCHES = 2
 
 /** Workers that have loaded the app and take no calls yet. */
 export interface Crew {
@@ -59,7 +62,7 @@ export class Pool {
   }
 
   /** Starts a full set of workers on the code as it is on disk now. If one fails, none is left. */
-  async prepare(): Promise<Crew> {
+  async prepare(relaunches: number = MOST_RELAUNCHES): Promise<Crew> {
     const { mode: wanted, workers: counts } = this.context.settings
     // Until the app's shape is known, start as many as either mode would.
     const workers = this.spawn(numbers(wanted === undefined ? Math.min(counts.async, counts.blocking) : counts[wanted]))
@@ -71,6 +74,7 @@ export class Pool {
       return { mode, workers }
     } catch (error) {
       this.dismiss(workers)
+      if (relaunches > 0 && (error as HeddleError).code === RELAUNCH) return this.prepare(relaunches - 1)
       throw error
     }
   }

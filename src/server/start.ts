@@ -4,16 +4,20 @@ import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
 import { Acceptor } from '../acceptor/acceptor.js'
-import { listenError } from '../acceptor/listener.js'
+import { type Binding, listenError } from '../acceptor/listener.js'
 import { reasonOf } from '../acceptor/refusal.js'
 import { type Admin, createAdmin } from '../admin/admin.js'
 import { createLogger, type Logs } from '../admin/logger.js'
 import type { ServerView } from '../admin/monitor.js'
 import { describeError, withoutQuery } from '../channel/describe-error.js'
+import type { LocalAddress } from '../channel/questions.js'
 import type { Settings } from '../config/settings.js'
 import { Pool } from '../pool/pool.js'
 import { watchCode } from '../pool/watch.js'
 import { HeddleError } from '../protocol/errors.js'
+import { Address } from './address.js'
+import { Launcher } from './launcher.js'
+import { SharedProcess } from './shared-process.js'
 import { viewOf } from './view.js'
 
 /** A thread that has not ended this long after being told to is inside a native call. */
@@ -24,7 +28,7 @@ export async function startServer(
   settings: Settings,
   write?: (stream: 1 | 2, text: string) => void,
 ): Promise<RunningServer> {
-  const server = new RunningServer(settings, await createLogger(settings.logLevel, write))
+  const server = new RunningServer(settings, await createLogger(settings.logLevel, write), write === undefined)
   try {
     await server.start()
   } catch (error) {
@@ -42,6 +46,9 @@ export class RunningServer {
   private readonly logs: Logs
   private readonly acceptor: Acceptor
   private readonly admin: Admin
+  private readonly address: Address
+  private readonly shared: SharedProcess
+  private readonly launcher: Launcher
   private readonly pools: Pool[] = []
   private serving = false
   private stopWatching: (() => void) | undefined
@@ -52,7 +59,7 @@ export class RunningServer {
   private destroying: Promise<boolean> | undefined
   private readonly forced = new AbortController()
 
-  constructor(settings: Settings, logs: Logs) {
+  constructor(settings: Settings, logs: Logs, ownsOutput: boolean) {
     this.settings = settings
     this.logs = logs
     this.log = logs.log
@@ -63,6 +70,9 @@ export class RunningServer {
       handlerTimedOut: ({ poolName: pool, workerId: worker, requestId, method, target }) =>
         this.log.warn({ pool, worker, requestId, method, path: withoutQuery(target) }, 'handler timed out'),
     })
+    this.address = new Address(settings, (binding) => this.bind(binding))
+    this.shared = new SharedProcess((message) => this.log.warn(message))
+    this.launcher = new Launcher(settings, this.address, this.shared, ownsOutput)
     this.view = viewOf(this.acceptor, this.pools, () => this.serving)
     this.admin = createAdmin(this.view, settings, logs)
   }
@@ -72,9 +82,9 @@ export class RunningServer {
   }
 
   async start(): Promise<void> {
-    const { settings, acceptor, log } = this
+    const { settings, address, log } = this
     // The ports come first: one that is in use should fail before any app code has run.
-    await acceptor.listen((error) => log.warn({ error: error.message }, 'cannot accept a connection'))
+    if (!address.isUpToTheApp) await address.listen()
     this.adminUrl = await this.admin.listen().catch((error: unknown) => {
       throw listenError(
         error,
@@ -113,8 +123,9 @@ export class RunningServer {
     return this.nextReload
   }
 
-  /** Drains. Rejects if the drain had to be forced. */
-  close(): Promise<void> {
+  /** Drains, and passes `signal` on to the apps. Rejects if the drain had to be forced. */
+  close(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
+    this.launcher.signal = signal
     this.closing ??= this.closeNow()
     return this.closing
   }
@@ -123,6 +134,14 @@ export class RunningServer {
   destroy(): Promise<boolean> {
     this.destroying ??= this.destroyNow()
     return this.destroying
+  }
+
+  private async bind(binding: Binding): Promise<LocalAddress> {
+    const { acceptor, log } = this
+    acceptor.listener.binding = binding
+    await acceptor.listen((error) => log.warn({ error: error.message }, 'cannot accept a connection'))
+    if (this.destroying !== undefined) acceptor.destroy()
+    return { localAddress: acceptor.listener.address, localPort: acceptor.listener.port }
   }
 
   private createPools(): void {
@@ -137,8 +156,13 @@ export class RunningServer {
       maxBufferedBody: settings.maxBufferedBody,
       bodyTimeout: settings.bodyTimeout,
       nativeGlobals: settings.nativeGlobals,
-      localAddress: listener.address,
-      localPort: listener.port,
+      // The defaults stand in until the app has settled the address.
+      get localAddress(): string {
+        return listener.url === '' ? settings.host : listener.address
+      },
+      get localPort(): number {
+        return listener.url === '' ? settings.port : listener.port
+      },
     }
     let workerId = 0
     for (const [index, poolSettings] of settings.pools.entries()) {
@@ -151,6 +175,8 @@ export class RunningServer {
           queue: scheduler.pools[index],
           monitor: this.admin.monitor,
           nextWorkerId: () => ++workerId,
+          launch: () => this.launcher.launch(),
+          answer: (question, deadline) => this.launcher.answer(poolSettings, question, deadline),
           log: (level, message, fields) => logs.log[level](fields, message),
           output: (stream, bytes) => logs.raw(stream, bytes),
         }),
@@ -160,14 +186,19 @@ export class RunningServer {
 
   /** All pools switch to new workers, or none does. */
   private async switchWorkers(): Promise<void> {
-    const results = await Promise.allSettled(this.pools.map((pool) => pool.prepare()))
+    const undo = this.shared.renew()
+    const crews = this.pools.map((pool) => pool.prepare())
+    crews[0].catch((error: unknown) => this.address.abandon(error))
+    const results = await Promise.allSettled(crews)
     const failure = results.find((result) => result.status === 'rejected')
     for (const [index, result] of results.entries()) {
       if (result.status === 'rejected') continue
       if (failure === undefined) this.pools[index].commit(result.value)
       else this.pools[index].dismiss(result.value.workers)
     }
-    if (failure !== undefined) throw failure.reason
+    if (failure === undefined) return
+    undo()
+    throw failure.reason
   }
 
   private async reloadNow(): Promise<void> {
@@ -196,6 +227,7 @@ export class RunningServer {
     if (shutdownDelay > 0) await sleep(shutdownDelay, undefined, { signal }).catch(() => {})
 
     const timer = drainTimeout > 0 ? setTimeout(() => this.giveUp(), drainTimeout) : undefined
+    if (drainTimeout > 0) this.launcher.deadline = performance.now() + drainTimeout
     await this.acceptor.drain()
     const clean = (await Promise.all(this.pools.map((pool) => pool.close()))).every(Boolean)
     await this.acceptor.closed()
@@ -232,6 +264,7 @@ export class RunningServer {
     ])
     patience.abort()
     if (!gone) this.log.error('a worker is stuck in native code and cannot be ended')
+    this.shared.restore()
     await this.admin.close()
     await this.logs.flush()
     return gone

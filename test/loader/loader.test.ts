@@ -134,7 +134,7 @@ describe('explains', () => {
     ['bad JSON as a throw', { 'app.js': "JSON.parse('{')" }, /threw while starting\. SyntaxError/],
     ['a thrown string', { 'app.js': "throw 'no'" }, /it threw 'no'/],
     ['a rejected export', { 'app.js': "export default Promise.reject(new Error('late'))" }, /Error: late/],
-    ['what a worker cannot do', { 'app.js': "process.chdir('/')" }, /chdir.*worker thread/s],
+    ['what a worker cannot do', { 'app.js': 'process.umask(0)' }, /umask.*worker thread/s],
     ['a file that is not code', { 'app.txt': 'hello' }, /\.txt.*JavaScript or TypeScript/],
     ['an empty module', { 'app.js': '' }, /no default export.*\n {2}export default app$/s],
     ['a named export', { 'app.js': `export const api = ${FETCH}` }, /\n {2}export default api$/],
@@ -167,12 +167,13 @@ describe('an app that calls listen', () => {
   }
 
   test.each([
-    ['app.js', (port) => `${EXPRESS}\napp.listen(${port})`, 'export default app'],
-    ['app.js', (port) => `${FASTIFY}\nawait app.listen({ port: ${port} })`, 'export default app'],
-    ['app.cjs', (port) => `require('node:http').createServer().listen(${port})`, 'module.exports = app'],
-  ])('and exports nothing is shown the line to write (%#)', async (name, source, line) => {
-    const failure = serve({ [name]: source(await takenPort()) }, { workers: 2 })
-    await expect(failure).rejects.toThrow(new RegExp(`calls listen\\(\\).*\\n  ${line}$`, 's'))
+    ['app.js', (port) => `${EXPRESS}\napp.listen(${port})`],
+    ['app.js', (port) => `${FASTIFY}\nawait app.listen({ port: ${port} })`],
+    ['app.cjs', (port) => `require('node:http').createServer(${LISTENER}).listen(${port})`],
+  ])('and exports nothing is served as a program (%#)', async (name, source) => {
+    const server = await serve({ [name]: source(await takenPort()) }, { workers: 2 })
+    expect(await textOf(server)).toBe('ok')
+    expect(server.lines.join()).not.toContain('Skipped')
   })
 
   test('and exports is served, with the WebSocket server on what listen gave', async () => {

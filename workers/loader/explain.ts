@@ -13,8 +13,8 @@ const LOCATE_TIMEOUT = 10_000
 const MODULE_SYNTAX =
   /^(?:Unexpected token 'export'|Cannot use import statement outside|Cannot use 'import\.meta' outside)/
 
-/** For a module that loaded, but whose default export, `value`, is no app. */
-export function explainExport(path: string, exports: Exports, value: unknown, listened: boolean): HeddleError {
+/** For a module that has ended without listening, and whose default export, `value`, is no app. */
+export function explainExport(path: string, exports: Exports, value: unknown): HeddleError {
   const fail = (text: string): HeddleError => new HeddleError('HEDDLE_APP_EXPORT', `${path} ${text}`)
   // A CommonJS module always has a default export: an empty object, or one that holds its named exports.
   const plain = isRecord(value) && Object.getPrototypeOf(value) === Object.prototype
@@ -22,9 +22,10 @@ export function explainExport(path: string, exports: Exports, value: unknown, li
   const commonJs = plain && /\.c?js$/.test(path)
   const line = `\n\n  ${commonJs ? 'module.exports =' : 'export default'} ${named ?? 'app'}`
 
-  if (listened) return fail(`calls listen() but exports no app. Heddle does the listening: in its place, write${line}`)
   if (value === undefined || (plain && (named || Object.keys(value).length === 0))) {
-    return fail(`has no default export. ${SHAPES} In place of any listen() call, write${line}`)
+    return fail(
+      `ended before an HTTP/1 server of its own listened, and has no default export. ${SHAPES} Call listen(), or write${line}`,
+    )
   }
   if (isClass(value)) return fail('exports a class. Export an instance of it.')
   return fail(`exports ${describe(value)}, which is not an app. ${SHAPES}`)

@@ -1,13 +1,24 @@
 import type { Server } from 'node:http'
-import { type AddressInfo, isIPv6, Server as NetServer } from 'node:net'
-import type { WorkerContext } from '../runtime/app.js'
+import { Server as NetServer } from 'node:net'
+import { setImmediate } from 'node:timers'
+import type { LocalAddress, Place } from '../../src/channel/questions.js'
+import { actAsListening, addressInfo, announce } from './listening.js'
 import { isHttpServer, isRecord } from './shape.js'
 
-export interface ListenGuard {
-  /** The HTTP servers that called `listen` while the app was loading. */
-  readonly servers: readonly Server[]
-  /** Logs each skipped `listen`, past and future. Until then a failed load has the only word. */
-  startWarning(): void
+/** One `listen` of one of the app's HTTP servers. */
+export interface Listen {
+  readonly server: Server
+  /** Undefined for a descriptor or a handle. */
+  readonly place: Place | undefined
+  /** Resolves when the server's 'listening' listeners have finished. */
+  readonly announced: Promise<void>
+}
+
+export interface ListenObserver {
+  /** Called before the server is told anything. True keeps even port 0 from being bound. */
+  onListen(listen: Listen): boolean
+  /** While true, 'listening' waits a turn, in which the address may become known. */
+  readonly undecided: boolean
 }
 
 /**
@@ -15,57 +26,44 @@ export interface ListenGuard {
  * first would serve clients behind the acceptor's back. The guard stays, since apps often listen only once their
  * database is connected. Port 0 cannot collide and is left alone, as are servers of other protocols.
  */
-export function guardListen(context: WorkerContext): ListenGuard {
-  const servers: Server[] = []
-  const skipped: unknown[] = []
-  let loading = true
-
+export function guardListen(address: LocalAddress, observer?: ListenObserver): void {
   const listen = NetServer.prototype.listen
   NetServer.prototype.listen = function guardedListen(this: NetServer, ...args: unknown[]): NetServer {
     if (!isHttpServer(this)) return Reflect.apply(listen, this, args)
-    if (loading) servers.push(this)
-    const [first] = args
-    const place = isRecord(first) ? (first.path ?? first.port) : first
-    if (place === 0 || place === '0') return Reflect.apply(listen, this, args)
+    const place = placeOf(args)
+    let begin!: (done?: Promise<void>) => void
+    const announced = new Promise<void>((resolve) => {
+      begin = resolve
+    })
+    if (!observer?.onListen({ server: this, place, announced }) && isAnyPort(place)) {
+      return Reflect.apply(listen, this, args).once('listening', () => begin())
+    }
 
-    if (loading) skipped.push(place)
-    else warn(place)
     const callback = args.at(-1)
     if (typeof callback === 'function') this.once('listening', callback as () => void)
-    return actAsListening(this, context)
-  }
-
-  return {
-    servers,
-    startWarning(): void {
-      loading = false
-      for (const place of new Set(skipped)) warn(place)
-    },
+    const path = place && 'path' in place ? place.path : undefined
+    actAsListening(this, () => (path !== undefined && address.localPort === 0 ? path : addressInfo(address)))
+    const later = observer?.undecided ? setImmediate : process.nextTick
+    later(() => begin(announce(this)))
+    return this
   }
 }
 
-function warn(place: unknown): void {
-  console.warn(`Skipped the app's listen(${place ?? ''}): Heddle listens, and serves only the default export.`)
+export function isAnyPort(place: Place | undefined): boolean {
+  return place !== undefined && 'port' in place && place.port === 0
 }
 
-/** Start-up code that waits for 'listening' or prints the address goes on as usual, with the acceptor's address. */
-function actAsListening(server: Server, { localAddress, localPort }: WorkerContext): Server {
-  const address: AddressInfo = {
-    address: localAddress,
-    family: isIPv6(localAddress) ? 'IPv6' : 'IPv4',
-    port: localPort,
+/** Reads the arguments as Node does: text that is no number is a path, and no port is any port. */
+function placeOf([first, second]: unknown[]): Place | undefined {
+  const options = typeof first === 'object' && isRecord(first) ? first : undefined
+  if (options && !('port' in options || 'path' in options)) return undefined
+  const where = options ? (options.port ?? options.path) : first
+  if (typeof where === 'string' && Number.isNaN(Number(where))) return { path: where }
+  const port = typeof where === 'function' ? 0 : Number(where ?? 0)
+  if (!Number.isInteger(port) || port < 0 || port > 65535) {
+    const message = `options.port should be >= 0 and < 65536. Received ${String(where)}.`
+    throw Object.assign(new RangeError(message), { code: 'ERR_SOCKET_BAD_PORT' })
   }
-  const close = server.close
-  let listening = true
-  Object.defineProperty(server, 'listening', { configurable: true, get: () => listening })
-  server.address = () => (listening ? address : null)
-  server.close = (callback) => {
-    if (!listening) return close.call(server, callback)
-    listening = false
-    // Given the callback, Node would report that the server is not running.
-    if (callback) server.once('close', callback)
-    return close.call(server)
-  }
-  process.nextTick(() => server.emit('listening'))
-  return server
+  const host = options ? options.host : second
+  return { port, host: typeof host === 'string' && host !== '' ? host : undefined }
 }

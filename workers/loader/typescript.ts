@@ -10,12 +10,13 @@ import type { Exports } from './shape.js'
 const AWAIT_IN_COMMONJS = /Top-level await is currently not supported with the "cjs" output format/
 
 /** Imports a TypeScript or JSX module through tsx, which also makes stack traces point at the source. */
-export async function importTypeScript(path: string): Promise<Exports> {
+export async function importTypeScript(path: string, beforeImport?: () => void): Promise<Exports> {
   // tsx looks in the working directory, and its CommonJS half takes no option. The variable is this worker's own.
   const tsconfig = findTsconfig(dirname(path))
   if (tsconfig) process.env.TSX_TSCONFIG_PATH ??= tsconfig
   registerCommonJs()
   registerEsm()
+  beforeImport?.()
 
   const url = pathToFileURL(path).href
   try {

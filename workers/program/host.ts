@@ -1,0 +1,34 @@
+import { type LogEntry, QUESTION } from '../../src/channel/frames.js'
+import { AnswerSlot, type Ask, type Launch, type LocalAddress } from '../../src/channel/questions.js'
+import type { WorkerTask } from '../../src/channel/worker-memory.js'
+import type { Outbox } from '../runtime/outbox.js'
+
+/** The server, as the code that launches and ends an app sees it. */
+export interface Host {
+  readonly launch: Launch
+  /** Whether the acceptor speaks TLS. */
+  readonly secure: boolean
+  /** Whether `PORT` was in the environment at launch, as on most platforms that run containers. */
+  readonly portWasSet: boolean
+  /** Blocks until the acceptor's thread has answered. Throws what that threw. */
+  readonly ask: Ask
+  /** Records where the acceptor has come to listen. */
+  settle(address: LocalAddress): void
+  warn(message: string, fields?: LogEntry['fields']): void
+}
+
+export function hostOf(task: WorkerTask, outbox: Outbox, context: LocalAddress): Host {
+  const slot = new AnswerSlot(task.answers)
+  const ask = (kind: string, detail: object): unknown => {
+    outbox.message(QUESTION, JSON.stringify({ kind, ...detail }))
+    return slot.take()
+  }
+  return {
+    launch: task.launch,
+    secure: task.secure,
+    portWasSet: Boolean(process.env.PORT),
+    ask: ask as Ask,
+    settle: (address) => void Object.assign(context, address),
+    warn: (message, fields = {}) => outbox.log({ level: 'warn', message, fields }),
+  }
+}

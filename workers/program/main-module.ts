@@ -1,0 +1,70 @@
+// Makes the next import of an entry file its run as the main module. `Module.runMain` would, but it gives no promise,
+// and turns what the module throws into an uncaught error.
+
+import { realpathSync } from 'node:fs'
+import Module, { createRequire, type LoadHook, syncBuiltinESMExports } from 'node:module'
+import { pathToFileURL } from 'node:url'
+import threads from 'node:worker_threads'
+import { HeddleError } from '../../src/protocol/errors.js'
+
+interface CommonJsModule {
+  id: string
+  load(filename: string): unknown
+}
+
+/** Call it last before the import: its module hook has to see what the compiler's hooks give. */
+export function makeMain(path: string, text: string): void {
+  const file = realpathSync(path)
+  process.argv[1] = path
+  markCommonJs(file)
+  if (text.includes('import.meta.main')) markEsModule(pathToFileURL(file).href)
+  // For one file that is both the server and the code of its own threads.
+  if (/\bisMainThread\b/.test(text)) {
+    Object.assign(threads, { isMainThread: true, parentPort: null, workerData: null })
+    syncBuiltinESMExports()
+  }
+}
+
+/** Each worker would start a whole cluster, whose processes would serve behind the acceptor's back. */
+export function refuseCluster(): void {
+  createRequire(import.meta.url)('node:cluster').fork = (): never => {
+    throw new HeddleError(
+      'HEDDLE_APP_FAILED',
+      "The app calls cluster.fork(), but Heddle's workers take the place of node:cluster. Serve the code that a forked process runs.",
+    )
+  }
+}
+
+/** Each module's `require.main` is a copy of `process.mainModule`, taken as the module is compiled. */
+function markCommonJs(file: string): void {
+  const modules = Module.prototype as unknown as CommonJsModule
+  const { load } = modules
+  let marked = false
+  process.mainModule = undefined
+  modules.load = function (filename) {
+    if (!marked && filename === file) {
+      marked = true
+      this.id = '.'
+      // Assigning to `parent` warns of its deprecation.
+      Object.defineProperty(this, 'parent', { value: null, writable: true, configurable: true })
+      process.mainModule = this as unknown as NodeJS.Module
+    }
+    return load.call(this, filename)
+  }
+}
+
+/** Every Node that has `import.meta.main` has `registerHooks`. */
+function markEsModule(url: string): void {
+  const { registerHooks } = Module as { registerHooks?: (hooks: { load: LoadHook }) => { deregister(): void } }
+  if (!('main' in import.meta)) return
+  const hooks = registerHooks?.({
+    load(loading, context, next) {
+      const loaded = next(loading, context) as Awaited<ReturnType<LoadHook>>
+      if (loading.split('?')[0] !== url || !loaded.format?.startsWith('module') || !loaded.source) return loaded
+      queueMicrotask(() => hooks?.deregister())
+      const source = typeof loaded.source === 'string' ? loaded.source : new TextDecoder().decode(loaded.source)
+      // On the first line, so that stack traces keep their line numbers.
+      return { ...loaded, source: `import.meta.main = true;${source.replace(/^#!/, '//')}` }
+    },
+  })
+}
