@@ -1,7 +1,7 @@
 // The defaults that depend on the machine or container.
 
 import { readFileSync } from 'node:fs'
-import { availableParallelism } from 'node:os'
+import { availableParallelism, cpus } from 'node:os'
 import { posix } from 'node:path'
 
 /** Empty where the system has no such file. */
@@ -33,8 +33,19 @@ export function cpuQuota(root = '/'): number {
   return cores
 }
 
-export function usableCores(): number {
-  return Math.min(availableParallelism(), Math.ceil(cpuQuota()))
+/** How many cores this process may run on, whatever its quota. 0 where the system does not tell. */
+function allowedCores(root: string): number {
+  const list = /^Cpus_allowed_list:(.*)$/m.exec(readText(root, 'proc/self/status'))?.[1] ?? ''
+  const ranges = [...list.matchAll(/(\d+)(?:-(\d+))?/g)]
+  return ranges.reduce((sum, [, first, last = first]) => sum + Number(last) - Number(first) + 1, 0)
+}
+
+/** A quota is rounded up. `availableParallelism` rounds it down in newer libuv, so it serves only without one. */
+export function usableCores(root = '/', reported = availableParallelism(), online = cpus().length): number {
+  const quota = Math.ceil(cpuQuota(root))
+  if (quota === Number.POSITIVE_INFINITY) return reported
+  // The list may name cores that could be plugged in, but are not.
+  return Math.min(quota, Math.max(reported, Math.min(allowedCores(root), online)))
 }
 
 /** How many descriptors this process may have open; Infinity where there is no limit, as on Windows. */

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process'
 import { expect, test } from 'vitest'
-import { connectionsWithin, cpuQuota, descriptorLimit } from '../../src/config/machine.js'
+import { connectionsWithin, cpuQuota, descriptorLimit, usableCores } from '../../src/config/machine.js'
 import { scratch } from './scratch.js'
 
 const v1 = (quota) => ({ 'cpu/cpu.cfs_quota_us': `${quota}\n`, 'cpu/cpu.cfs_period_us': '100000\n' })
@@ -15,6 +15,21 @@ test.each([
 ])('the CPU quota of %s', (_, membership, groups, cores) => {
   const files = Object.entries(groups).map(([name, text]) => [`sys/fs/cgroup/${name}`, text])
   expect(cpuQuota(scratch({ 'proc/self/cgroup': membership, ...Object.fromEntries(files) })())).toBe(cores)
+})
+
+test.each([
+  ['a quota that libuv has rounded down', '250000', '0-7', 2, 3],
+  ['a quota that libuv does not know of', '250000', '0-7', 8, 3],
+  ['fewer allowed cores than the quota', '650000', '0,2-3', 3, 3],
+  ['fewer cores online than the quota', '1250000', '0-127', 8, 8],
+  ['no quota', 'max', '0-7', 4, 4],
+])('the usable cores with %s', (_, quota, allowed, reported, cores) => {
+  const root = scratch({
+    'proc/self/cgroup': '0::/\n',
+    'proc/self/status': `Cpus_allowed:\tff\nCpus_allowed_list:\t${allowed}\n`,
+    'sys/fs/cgroup/cpu.max': `${quota} 100000\n`,
+  })
+  expect(usableCores(root(), reported, 8)).toBe(cores)
 })
 
 test('the descriptor limit is the one that a child process inherits', () => {
