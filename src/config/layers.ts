@@ -27,7 +27,19 @@ type Readers = ReadonlyMap<string, (value: unknown, name: string, source: Source
 function readValue<Output>(kind: Kind<unknown, Output>, value: unknown, name: string, source: Source): Output {
   const result = kind.read(value, source.base)
   if (result !== undefined) return result
+  if (kind.placeholder === 'app' && isLiveApp(value)) {
+    throw usageError(
+      `${source.label(name)} must be a path, but is the app itself. Each worker loads its own: pass './app.js'.`,
+    )
+  }
   throw usageError(`${source.label(name)} must be ${kind.expected}${kind.secret ? '' : `, but is ${show(value)}`}.`)
+}
+
+function isLiveApp(value: unknown): boolean {
+  return (
+    typeof value === 'function' ||
+    (isRecord(value) && ['fetch', 'service', 'listen', 'then'].some((key) => key in value))
+  )
 }
 
 function readersOf(options: [string, Pick<Option, 'kind'>][]): Readers {

@@ -7,9 +7,14 @@ export function usageError(message: string, options?: ErrorOptions): HeddleError
   return new HeddleError('HEDDLE_USAGE', message, options)
 }
 
-/** A user's value, on one line and with control characters escaped. */
+const LONGEST_SHOWN = 400
+
+/** A user's value, on one line and with control characters escaped. A large one, such as an app, is only named. */
 export function show(value: unknown): string {
-  return inspect(value, { depth: 1, breakLength: Number.POSITIVE_INFINITY, maxStringLength: 300 })
+  if (typeof value === 'function') return 'a function'
+  const text = inspect(value, { depth: 1, breakLength: Number.POSITIVE_INFINITY, compact: true, maxStringLength: 300 })
+  if (typeof value !== 'object' || (text.length <= LONGEST_SHOWN && !text.includes('\n'))) return text
+  return Array.isArray(value) ? `a list of ${value.length}` : 'an object'
 }
 
 /** The known name that `name` is most likely a misspelling of, if any is near. Case and separators do not count. */
