@@ -3,10 +3,14 @@
 // A piscina pool has a fixed size, and a reload or a recycling needs new threads beside the old ones. Its own
 // respawning knows no back-off, and stops for good if a new thread dies while starting. So it is turned off, and every
 // start, of a whole crew or of one replacement, gets a piscina pool that ends with its last task.
+//
+// Turning it off, and reading a thread's exit code from an error's text, rely on how piscina works inside. That is why
+// package.json names its exact version.
 
 import type { Worker } from 'node:worker_threads'
 import { Piscina } from 'piscina'
 import type { WorkerTask } from '../channel/worker-memory.js'
+import { collectSoon } from './collect.js'
 
 const ENTRY = new URL('../../workers/task.cjs', import.meta.url).href
 const MIB = 1024 * 1024
@@ -66,6 +70,9 @@ export class Threads {
   private track(thread: Worker): void {
     const { threadId } = thread
     this.alive.set(threadId, thread)
-    thread.once('exit', () => this.alive.delete(threadId))
+    thread.once('exit', () => {
+      this.alive.delete(threadId)
+      collectSoon()
+    })
   }
 }
