@@ -1,8 +1,5 @@
-import { setTimeout as delay } from 'node:timers/promises'
 import type { Worker } from 'node:worker_threads'
-
-/** A thread that runs JavaScript ends well within this, on a busy machine too. */
-const TERMINATE_GRACE = 3000
+import { threadsEnd } from '../server/patience.js'
 
 /** Taken early, since it is replaced for the handlers of preloads. */
 const exitProcess = process.exit.bind(process)
@@ -19,7 +16,7 @@ export function trackThreads(): void {
 /** `process.exit` joins every thread, so it would hang on one that is inside a native call. This does not. */
 export async function exit(code: number): Promise<never> {
   const ended = Promise.all([...threads].map((thread) => thread.terminate()))
-  if (await Promise.race([ended, delay(TERMINATE_GRACE, false)])) exitProcess(code)
+  if (await threadsEnd(ended)) exitProcess(code)
   return killSelf()
 }
 
