@@ -10,6 +10,7 @@ import { HEAP_USED, THREAD_ID, WorkerMemory, type WorkerTask } from '../src/chan
 import { HeddleError } from '../src/protocol/errors.js'
 import { survivesLateWrite } from './fetch/excuses.js'
 import { installGlobals } from './fetch/globals.js'
+import { readLimitsOf } from './limits/body-limits.js'
 import type { LoadedApp } from './loader/load-app.js'
 import { endWorker } from './program/ending.js'
 import { holdEventLoop } from './program/event-loop.js'
@@ -43,10 +44,10 @@ export async function run(task: WorkerTask): Promise<never> {
   const backgroundDone = async (): Promise<void> => {
     while (background.size > 0) await Promise.all(background)
   }
-  const { workerId, maxBufferedBody, bodyTimeout, nativeGlobals, localAddress, localPort } = task
+  const { workerId, bodyTimeout, nativeGlobals, localAddress, localPort } = task
   const context: WorkerContext = {
     workerId,
-    maxBufferedBody,
+    readLimits: readLimitsOf(task),
     bodyTimeout,
     nativeGlobals,
     localAddress,
@@ -101,7 +102,7 @@ export async function run(task: WorkerTask): Promise<never> {
 async function load(task: WorkerTask, context: WorkerContext, host: Host): Promise<LoadedApp> {
   if (!task.nativeGlobals) installGlobals()
   if (typeof task.app === 'string') return (await import('./loader/load-app.js')).loadApp(task.app, context, host)
-  return (await import('./proxy/proxy-app.js')).proxyApp(task.app.upstreams, task.mode ?? 'async', context)
+  return (await import('./proxy/proxy-app.js')).proxyApp(task.app.upstreams, task)
 }
 
 /** Runs `prepare` before an uncaught error ends the thread. An app with a handler of its own decides for itself. */

@@ -71,6 +71,8 @@ export interface WorkerSettings {
   secure: boolean
   trustProxy: string[]
   maxBufferedBody: number
+  maxBufferedTotal: number
+  bodyBudget: SharedArrayBuffer
   bodyTimeout: number
   nativeGlobals: boolean
   localAddress: string
@@ -83,6 +85,9 @@ export interface WorkerTask extends WorkerSettings {
   /** From 0 to workers - 1 within its pool. */
   instance: number
   app: string | { upstreams: string[] }
+  preserveHost: boolean
+  rewriteRedirects: boolean
+  workerHeap: number
   mode: 'async' | 'blocking' | undefined
   memory: SharedArrayBuffer
   queue: SharedArrayBuffer

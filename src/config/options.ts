@@ -45,6 +45,20 @@ export const OPTIONS = {
     help: "Keep Node's own Request, Response and Headers, which are slower",
     default: false,
   },
+  preserveHost: {
+    kind: kinds.toggle,
+    group: 'App',
+    help: "Proxy: send the client's Host to the upstream",
+    default: false,
+    perPool: true,
+  },
+  rewriteRedirects: {
+    kind: kinds.toggle,
+    group: 'App',
+    help: "Proxy: turn a redirect to an upstream's own address into one to the proxy",
+    default: false,
+    perPool: true,
+  },
 
   host: {
     kind: kinds.host,
@@ -144,6 +158,12 @@ export const OPTIONS = {
     group: 'Limits',
     help: 'Largest body that json(), text() and the like read whole; 413 past it',
     default: '64MiB',
+  },
+  maxBufferedTotal: {
+    kind: kinds.size,
+    group: 'Limits',
+    help: 'Most bytes of all bodies being read whole at once; 503 with Retry-After past it',
+    computed: '4 times --max-buffered-body',
   },
   maxConnections: {
     kind: kinds.count,

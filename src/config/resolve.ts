@@ -11,6 +11,7 @@ import type { PoolSettings, Settings } from './settings.js'
 import { show, usageError } from './usage.js'
 
 const ADMIN_PORT = 9464
+const LARGEST_BODIES_AT_ONCE = 4
 const BLOCKING_WORKERS = 16
 /** With one, a single slow call would hold up all others. */
 const MIN_ASYNC_WORKERS = 2
@@ -61,6 +62,7 @@ async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => L
     maxHead: all.maxHead,
     maxBody: all.maxBody,
     maxBufferedBody: all.maxBufferedBody,
+    maxBufferedTotal: all.maxBufferedTotal ?? LARGEST_BODIES_AT_ONCE * all.maxBufferedBody,
     maxConnections: all.maxConnections ?? connectionsWithin(descriptorLimit(), mostWorkers(pools)),
     headTimeout: all.headTimeout,
     bodyTimeout: all.bodyTimeout,
@@ -107,6 +109,8 @@ function poolOf(name: string, prefixes: string[], options: Merged): PoolSettings
     name,
     prefixes,
     app,
+    preserveHost: options.preserveHost,
+    rewriteRedirects: options.rewriteRedirects,
     mode: options.mode,
     workers: { async: workers ?? Math.max(MIN_ASYNC_WORKERS, usableCores()), blocking: workers ?? BLOCKING_WORKERS },
     maxQueue: options.maxQueue,

@@ -7,6 +7,8 @@ export interface PoolSettings {
   prefixes: string[]
   /** Absolute path of the app module, or the upstream URLs of the built-in proxy. */
   app: string | { upstreams: string[] }
+  preserveHost: boolean
+  rewriteRedirects: boolean
   /** Undefined leaves it to the app's shape: blocking for a servlet, async otherwise. */
   mode: Mode | undefined
   /** How many workers run in each mode. */
@@ -45,6 +47,7 @@ export interface Settings {
   maxHead: number
   maxBody: number
   maxBufferedBody: number
+  maxBufferedTotal: number
   maxConnections: number
   headTimeout: number
   bodyTimeout: number

@@ -6,7 +6,8 @@ import { type BodyInputStream, ContentLengthInputStream, IdentityInputStream } f
 import { asBuffer } from '../protocol/scan.js'
 import { SessionInputBuffer } from '../protocol/session-input-buffer.js'
 import type { ServletBody } from './handlers.js'
-import { checkBuffered, decodeText, type Piece } from './source.js'
+import { checkBuffered, type Decoding, type ReadLimits } from './read-limits.js'
+import { decodeText, type Piece } from './source.js'
 
 /** A decoded body, piece by piece. */
 export interface BlockingSource {
@@ -27,23 +28,25 @@ const NO_BYTES = new Uint8Array(0)
 export class BlockingBody implements ServletBody {
   readonly #source: BlockingSource
   readonly #length: number
-  readonly #limit: number
+  readonly #limits: ReadLimits | undefined
   readonly #input: SessionInputBuffer
   readonly #stream: BodyInputStream
   /** The source's latest piece, of which the input buffer has had the first `#position` bytes. */
   #piece: Piece = NO_BYTES
   #position = 0
   #closed = false
+  /** How much of the input buffer, which grows for a long line, the limits know of. */
+  #heldForLines = BUFFER_SIZE
 
-  /** `limit` bounds a line and a read of the whole body; 0 for none. */
-  constructor(source: BlockingSource, limit: number) {
+  /** `limits` bound a line and a read of the whole body. */
+  constructor(source: BlockingSource, limits?: ReadLimits) {
     const length = source.length ?? -1
     this.#source = source
     this.#length = length
-    this.#limit = limit
+    this.#limits = limits
     this.#input = new SessionInputBuffer({
       bufferSize: length < 0 ? BUFFER_SIZE : Math.min(length, BUFFER_SIZE),
-      maxLineLength: limit,
+      maxLineLength: limits?.maxSize ?? 0,
     })
     this.#input.bind({
       read: (target, offset, wanted) => this.#transfer(target, offset, wanted),
@@ -65,8 +68,13 @@ export class BlockingBody implements ServletBody {
     try {
       const line = this.#open().readLine()
       // Decoded here and not by the buffer, so that bad bytes become U+FFFD as they do in `text`.
-      return line === null ? null : Buffer.from(line, 'latin1').toString()
+      this.#limits?.settle(true)
+      if (line === null) return null
+      const bytes = Buffer.from(line, 'latin1')
+      this.#limits?.checkDecoding(bytes, 'text')
+      return bytes.toString()
     } catch (error) {
+      this.#limits?.settle(false)
       if (error instanceof HeddleError && error.code === 'HEDDLE_LINE_TOO_LONG') {
         throw new HeddleError('HEDDLE_BODY_TOO_LARGE', `${error.message}. Raise --max-buffered-body, or use read`)
       }
@@ -90,15 +98,16 @@ export class BlockingBody implements ServletBody {
   }
 
   bytes(): Uint8Array {
-    return new Uint8Array(this.#rest())
+    const whole = this.#rest()
+    return whole.length === whole.buffer.byteLength ? new Uint8Array(whole.buffer) : new Uint8Array(whole)
   }
 
   text(): string {
-    return decodeText(this.#rest())
+    return this.#decode('text')
   }
 
   json(): unknown {
-    return JSON.parse(this.text())
+    return JSON.parse(this.#decode('json'))
   }
 
   #open(): BodyInputStream {
@@ -106,10 +115,26 @@ export class BlockingBody implements ServletBody {
     return this.#stream
   }
 
-  /** Memory follows the bytes that arrive, not the length that the peer has announced. */
+  #decode(as: Decoding): string {
+    const whole = this.#rest()
+    this.#limits?.checkDecoding(whole, as)
+    return decodeText(whole)
+  }
+
   #rest(): Buffer {
+    let whole: Buffer | undefined
+    try {
+      whole = this.#collect()
+      return whole
+    } finally {
+      this.#limits?.settle(whole !== undefined)
+    }
+  }
+
+  /** Memory follows the bytes that arrive, not the length that the peer has announced. */
+  #collect(): Buffer {
     const { remaining } = this
-    checkBuffered(remaining, this.#limit)
+    checkBuffered(remaining, this.#limits)
     const chunkSize = remaining < 0 ? CHUNK_SIZE : Math.min(remaining + 1, CHUNK_SIZE)
     const chunks = [Buffer.allocUnsafe(chunkSize)]
     let size = 0
@@ -117,12 +142,17 @@ export class BlockingBody implements ServletBody {
       const count = this.read(chunks[chunks.length - 1], size % chunkSize)
       if (count === -1) return chunks.length === 1 ? chunks[0].subarray(0, size) : Buffer.concat(chunks, size)
       size += count
-      checkBuffered(size, this.#limit)
+      checkBuffered(size, this.#limits)
+      this.#limits?.hold(count)
       if (size % chunkSize === 0) chunks.push(Buffer.allocUnsafe(chunkSize))
     }
   }
 
   #transfer(target: Uint8Array, offset: number, wanted: number): number {
+    if (this.#input.length > this.#heldForLines) {
+      this.#limits?.hold(this.#input.length - this.#heldForLines)
+      this.#heldForLines = this.#input.length
+    }
     while (this.#piece?.length === this.#position) {
       this.#piece = this.#source.read()
       this.#position = 0

@@ -6,6 +6,7 @@ import { copyOf } from '../protocol/copy.js'
 import { BlobSource, encodeForm } from './blob.js'
 import { DEFERS_STREAMS, DeferredStream } from './deferred-stream.js'
 import { natives } from './natives.js'
+import type { Decoding, ReadLimits } from './read-limits.js'
 import {
   type ByteSource,
   type Content,
@@ -14,6 +15,7 @@ import {
   IterableSource,
   ignore,
   isSource,
+  ownBytes,
   StreamSource,
   streamOfSource,
   streamOfWhole,
@@ -35,8 +37,8 @@ type OwnedStream = ReadableStream & { [OWNER]?: Body }
 export class Body {
   /** The content type that goes with this kind of body. */
   type: string | undefined
-  /** The most that a read of the whole body may hold; 0 for no limit. */
-  limit = 0
+  /** Set on the body of a served request. */
+  limits: ReadLimits | undefined
   /** Undefined if `#stream` is all there is. */
   #content: NonNullable<Content> | undefined
   #stream: OwnedStream | undefined
@@ -101,7 +103,7 @@ export class Body {
   /** A body for another message, which leaves this one used. */
   transfer(): Body {
     const body = new Body(this.take())
-    body.limit = this.limit
+    body.limits = this.limits
     return body
   }
 
@@ -119,7 +121,7 @@ export class Body {
       this.#stream = mine
       copy = Body.ofStream(theirs, this.#length)
     }
-    copy.limit = this.limit
+    copy.limits = this.limits
     return copy
   }
 
@@ -196,7 +198,7 @@ export function takeContent(message: Request | Response): Content {
 function consume<T>(body: Body | null, convert: (whole: string | Uint8Array) => T | Promise<T>): Promise<T> {
   try {
     const content = body === null ? NO_BYTES : body.take()
-    const whole = isSource(content) ? collect(content as ByteSource, body?.limit ?? 0) : content
+    const whole = isSource(content) ? collect(content as ByteSource, body?.limits) : content
     return whole instanceof Promise ? excused(whole.then(convert)) : Promise.resolve(convert(whole))
   } catch (error) {
     return excused(Promise.reject(error))
@@ -209,16 +211,18 @@ function excused<T>(read: Promise<T>): Promise<T> {
   return read
 }
 
+/** `whole`, if the heap has room for what it decodes to. */
+function checked(whole: string | Uint8Array, body: Body | null, as: Decoding, type?: string | null): typeof whole {
+  if (typeof whole !== 'string') body?.limits?.checkDecoding(whole, as, type)
+  return whole
+}
+
 function asText(whole: string | Uint8Array): string {
   return decodeText(typeof whole === 'string' ? Buffer.from(whole) : whole)
 }
 
-function asJson(whole: string | Uint8Array): unknown {
-  return JSON.parse(asText(whole))
-}
-
 function asBytes(whole: string | Uint8Array): Uint8Array<ArrayBuffer> {
-  return typeof whole === 'string' ? new TextEncoder().encode(whole) : new Uint8Array(whole)
+  return typeof whole === 'string' ? new TextEncoder().encode(whole) : ownBytes(whole)
 }
 
 /** Node's own class parses MIME types and forms. */
@@ -228,12 +232,13 @@ function asNative(whole: string | Uint8Array, type: string | null): Response {
 
 /** The standard's ways to read a whole body. `type` is the message's content type. */
 export const readers = {
-  text: (body: Body | null): Promise<string> => consume(body, asText),
-  json: (body: Body | null): Promise<unknown> => consume(body, asJson),
+  text: (body: Body | null): Promise<string> => consume(body, (whole) => asText(checked(whole, body, 'text'))),
+  json: (body: Body | null): Promise<unknown> =>
+    consume(body, (whole) => JSON.parse(asText(checked(whole, body, 'json')))),
   bytes: (body: Body | null): Promise<Uint8Array> => consume(body, asBytes),
   arrayBuffer: (body: Body | null): Promise<ArrayBuffer> => consume(body, (whole) => asBytes(whole).buffer),
   blob: (body: Body | null, type: string | null): Promise<Blob> =>
     consume(body, (whole) => asNative(whole, type).blob()),
   formData: (body: Body | null, type: string | null): Promise<FormData> =>
-    consume(body, (whole) => asNative(whole, type).formData()),
+    consume(body, (whole) => asNative(checked(whole, body, 'form', type), type).formData()),
 }

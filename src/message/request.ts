@@ -7,6 +7,7 @@ import { NO_FIELDS, withDefaultType, withoutFields } from './fields.js'
 import { type LazyFields, type LightHeaders, toFields, wrapFields } from './headers.js'
 import { describe, INSPECT, pick } from './inspect.js'
 import { isNative, natives, standIn } from './natives.js'
+import type { ReadLimits } from './read-limits.js'
 import { type ByteSource, type Content, isSource, streamOfSource } from './source.js'
 
 /** Makes its signal when first asked, since few handlers want one. */
@@ -41,8 +42,8 @@ const UNSENDABLE_FIELDS = [...CONNECTION_FIELDS, 'expect']
 /** Lets this module make a request without the checks of the public constructor. */
 const BLANK = Symbol('blank') as unknown as Input
 
-/** The request that a handler gets. `limit` bounds reads of the whole body. */
-export let servedRequest: (arrival: Arrival, url: string, source: ByteSource | null, limit: number) => Request
+/** The request that a handler gets. */
+export let servedRequest: (arrival: Arrival, url: string, source: ByteSource | null, limits?: ReadLimits) => Request
 /** The arguments with which Node's `fetch` does what `fetch(input, init)` asks for. */
 export let nativeFetchArguments: (input: Input, init?: RequestInit) => [Request, RequestInit]
 
@@ -67,7 +68,7 @@ export class LightRequest {
         },
       })
     }
-    servedRequest = (arrival, url, source, limit) => {
+    servedRequest = (arrival, url, source, limits) => {
       const request = new LightRequest(BLANK)
       request.#method = arrival.call.method
       request.#url = url
@@ -75,7 +76,7 @@ export class LightRequest {
       request.#signalOwner = arrival
       if (source !== null) {
         request.#body = new Body(source)
-        request.#body.limit = limit
+        request.#body.limits = limits
       }
       return request as unknown as Request
     }

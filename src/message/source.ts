@@ -3,7 +3,7 @@
 import { Readable } from 'node:stream'
 import type { ReadableByteStreamController } from 'node:stream/web'
 import { fixedView, intactLength } from '../protocol/app-bytes.js'
-import { HeddleError } from '../protocol/errors.js'
+import { checkBuffered, type ReadLimits } from './read-limits.js'
 
 export type Piece = Uint8Array | null
 
@@ -132,25 +132,20 @@ export function streamOfWhole(content: string | Uint8Array): ReadableStream<Uint
   })
 }
 
-/** Throws if `size` bytes are more than a read of a whole body may hold. A `limit` of 0 is none. */
-export function checkBuffered(size: number, limit: number): void {
-  if (limit === 0 || size <= limit) return
-  throw new HeddleError(
-    'HEDDLE_BODY_TOO_LARGE',
-    `The body is over ${limit} bytes, too large to read at once. Stream it, or raise --max-buffered-body`,
-  )
-}
-
 /** All that is left in `source`; without a promise if it has arrived in one piece. A failure cancels the source. */
-export function collect(source: ByteSource, limit: number): Uint8Array | Promise<Uint8Array> {
+export function collect(source: ByteSource, limits: ReadLimits | undefined): Uint8Array | Promise<Uint8Array> {
   try {
-    checkBuffered(source.length, limit)
+    checkBuffered(source.length, limits)
     const first = source.read()
-    if (first === null || first instanceof Promise) return collectRest(source, limit, [], first)
-    checkBuffered(first.length, limit)
+    if (first === null || first instanceof Promise) return collectRest(source, limits, [], first)
+    checkBuffered(first.length, limits)
+    limits?.hold(first.length)
     const second = source.read()
-    return second === null ? first : collectRest(source, limit, [first], second)
+    if (second !== null) return collectRest(source, limits, [first], second)
+    limits?.settle(true)
+    return first
   } catch (error) {
+    limits?.settle(false)
     source.cancel(error)
     throw error
   }
@@ -161,7 +156,7 @@ const JOINED_PIECES = 4096
 
 async function collectRest(
   source: ByteSource,
-  limit: number,
+  limits: ReadLimits | undefined,
   pieces: Uint8Array[],
   next: Piece | Promise<Piece>,
 ): Promise<Uint8Array> {
@@ -170,12 +165,15 @@ async function collectRest(
   try {
     for (let piece = await next; piece !== null; piece = await source.read()) {
       size += piece.length
-      checkBuffered(size, limit)
+      checkBuffered(size, limits)
+      limits?.hold(piece.length)
       pieces.push(piece)
       if (pieces.length - joined === JOINED_PIECES) joined = pieces.push(join(pieces.splice(joined)))
     }
+    limits?.settle(true)
     return join(pieces)
   } catch (error) {
+    limits?.settle(false)
     source.cancel(error)
     throw error
   }
@@ -183,7 +181,23 @@ async function collectRest(
 
 function join(pieces: Uint8Array[]): Uint8Array {
   const size = pieces.reduce((sum, piece) => sum + intactLength(piece), 0)
-  return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, size)
+  if (pieces.length === 1) return pieces[0]
+  const whole = Buffer.allocUnsafeSlow(size)
+  let offset = 0
+  for (const piece of pieces.splice(0)) {
+    whole.set(piece, offset)
+    offset += piece.length
+  }
+  joins.add(whole)
+  return whole
+}
+
+/** Memory that `collect` has made, so that a large body is not copied once more on its way to the app. */
+const joins = new WeakSet<Uint8Array>()
+
+/** `whole` as plain bytes that share their memory with nothing else. */
+export function ownBytes(whole: Uint8Array): Uint8Array<ArrayBuffer> {
+  return joins.has(whole) ? new Uint8Array(whole.buffer as ArrayBuffer) : new Uint8Array(whole)
 }
 
 /** UTF-8 as the Fetch standard decodes it: a byte order mark is dropped, and bad bytes become U+FFFD. */

@@ -4,6 +4,7 @@
 
 import { performance } from 'node:perf_hooks'
 import type { RestartReason, WorkerView } from '../admin/monitor.js'
+import { reclaimShare } from '../channel/body-budget.js'
 import { describeError, withoutQuery } from '../channel/describe-error.js'
 import {
   decodeError,
@@ -88,6 +89,9 @@ export class PoolWorker implements LinkOwner, WorkerView {
       workerId: this.id,
       instance,
       app: settings.app,
+      preserveHost: settings.preserveHost,
+      rewriteRedirects: settings.rewriteRedirects,
+      workerHeap: settings.workerHeap,
       mode: settings.mode,
       memory: this.link.memory.buffer,
       queue: queue.queueMemory,
@@ -288,7 +292,11 @@ export class PoolWorker implements LinkOwner, WorkerView {
     monitor.workerEnded(settings.name, this)
     this.phase = 'gone'
     // The thread runs on for a moment, and may still log.
-    this.threads.find(threadId)?.once('exit', () => queue.readLastWords(this.link))
+    const thread = this.threads.find(threadId)
+    thread?.once('exit', () => queue.readLastWords(this.link))
+    const reclaim = (): void => reclaimShare(this.context.workerSettings.bodyBudget, this.id)
+    if (thread === undefined) reclaim()
+    else thread.once('exit', reclaim)
     this.abort.abort()
     this.settleLoad.reject(new HeddleError('HEDDLE_CLOSED', 'The worker was stopped before the app had loaded'))
     this.settleEnd(clean)

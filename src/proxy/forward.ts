@@ -3,6 +3,7 @@ import type { Timeouts } from '../client/options.js'
 import { endOfHead, isIdempotent } from '../client/request-head.js'
 import { startCall } from '../client/start-call.js'
 import type { ResponseHead } from '../protocol/response-head.js'
+import { rewriteLocations } from './redirects.js'
 import type { Upstream, Upstreams } from './upstreams.js'
 
 /** What all calls through one proxy share. */
@@ -11,6 +12,7 @@ export interface Route {
   readonly transport: Transport
   readonly timeouts: Timeouts
   readonly preserveHost: boolean
+  readonly rewriteRedirects: boolean
 }
 
 /** A request for whichever upstream. */
@@ -70,6 +72,9 @@ export class Forward implements CallListener {
 
   onHead(head: ResponseHead): void {
     this.#upstream.answered()
+    const { rewriteRedirects, upstreams, preserveHost } = this.#route
+    if (rewriteRedirects)
+      rewriteLocations(head.fields, upstreams, this.#upstream, preserveHost ? this.#request.host : '')
     this.listener.onHead(head)
   }
 

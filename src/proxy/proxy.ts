@@ -18,6 +18,8 @@ import { REFUSED_TARGET, Upstreams } from './upstreams.js'
 export interface ProxyOptions extends HttpClientOptions {
   /** Send the client's `Host` instead of the upstream's own. Default: false. */
   preserveHost?: boolean
+  /** Turn a redirect to an upstream's own address into one to the proxy. Default: false. */
+  rewriteRedirects?: boolean
   /** Told why a call is answered with 502 or 504. */
   onError?(error: HeddleError, request: Request): void
 }
@@ -32,13 +34,14 @@ export type ProxyHandler = (request: Request, context?: unknown) => Promise<Resp
  * export default { fetch: proxy('http://127.0.0.1:8080') }
  */
 export function proxy(upstreams: string | URL | readonly (string | URL)[], options: ProxyOptions = {}): ProxyHandler {
-  const { preserveHost = false, onError, ...clientOptions } = options
+  const { preserveHost = false, rewriteRedirects = false, onError, ...clientOptions } = options
   const settings = resolveOptions(clientOptions)
   const route: Route = {
     upstreams: new Upstreams([upstreams].flat()),
     transport: new SocketTransport(settings),
     timeouts: settings,
     preserveHost,
+    rewriteRedirects,
   }
   return (request, context) =>
     new Promise((resolve, reject) => {

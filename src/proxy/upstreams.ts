@@ -57,13 +57,13 @@ export class Upstream {
 /** Chooses by least open calls, in turn among equals. */
 export class Upstreams {
   readonly #hasBasePath: boolean
-  readonly #all: Upstream[]
+  readonly all: readonly Upstream[]
   #next = 0
 
   constructor(addresses: readonly (string | URL)[]) {
     if (addresses.length === 0) throw invalidOption('A proxy needs at least one upstream URL')
-    this.#all = addresses.map((address) => new Upstream(address))
-    this.#hasBasePath = this.#all.some((upstream) => upstream.basePath !== '')
+    this.all = addresses.map((address) => new Upstream(address))
+    this.#hasBasePath = this.all.some((upstream) => upstream.basePath !== '')
   }
 
   /** Whether `target` is sure to stay under the path of an upstream. */
@@ -73,7 +73,7 @@ export class Upstreams {
 
   /** One that is set aside is chosen only when there is no other. Undefined once all have been tried. */
   pick(tried?: readonly Upstream[]): Upstream | undefined {
-    const all = this.#all
+    const { all } = this
     const first = this.#next
     let best: Upstream | undefined
     let bestUsable = false

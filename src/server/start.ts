@@ -9,6 +9,7 @@ import { reasonOf } from '../acceptor/refusal.js'
 import { type Admin, createAdmin } from '../admin/admin.js'
 import { createLogger, type Logs } from '../admin/logger.js'
 import type { ServerView } from '../admin/monitor.js'
+import { budgetMemory } from '../channel/body-budget.js'
 import { describeError, withoutQuery } from '../channel/describe-error.js'
 import type { LocalAddress } from '../channel/questions.js'
 import type { Settings } from '../config/settings.js'
@@ -154,6 +155,8 @@ export class RunningServer {
       secure: listener.secure,
       trustProxy: settings.trustProxy,
       maxBufferedBody: settings.maxBufferedBody,
+      maxBufferedTotal: settings.maxBufferedTotal,
+      bodyBudget: budgetMemory(),
       bodyTimeout: settings.bodyTimeout,
       nativeGlobals: settings.nativeGlobals,
       // The defaults stand in until the app has settled the address.

@@ -27,6 +27,7 @@ test('the defaults are those of the contract', async () => {
     maxHead: 65_536,
     maxBody: 8 * 2 ** 30,
     maxBufferedBody: 64 * 2 ** 20,
+    maxBufferedTotal: 256 * 2 ** 20,
     maxQueue: 8192,
     queueTimeout: 10_000,
     headTimeout: 30_000,

@@ -16,14 +16,15 @@ interface Handler {
 export function fetchApp(handler: Handler, worker: WorkerContext): App {
   tolerateExcusedRejections()
   const facts = workerFacts(worker)
-  const makeRequest = worker.nativeGlobals ? nativeRequestMaker(worker.maxBufferedBody) : servedRequest
+  const makeRequest = worker.nativeGlobals ? nativeRequestMaker() : servedRequest
   return {
     shape: 'fetch',
     handle(call: Call): void {
       const url = requestUrl(call, worker)
       if (url === undefined) return
       const fetchCall = new FetchCall(call)
-      const request = makeRequest(fetchCall, url, fetchCall.source, worker.maxBufferedBody)
+      const { source } = fetchCall
+      const request = makeRequest(fetchCall, url, source, source === null ? undefined : worker.readLimits(call))
       const context = new Context(fetchCall, facts)
       const result = handler.fetch(request, context, context)
       if (isThenable(result)) answerLater(fetchCall, result)

@@ -1,5 +1,7 @@
 // What the serve loop and the adapters, one for each app shape, know of each other.
 
+import type { ReadLimits } from '../../src/message/read-limits.js'
+
 /** Header fields as on the wire: name, value, name, value. One byte is one character. */
 export type Fields = readonly string[]
 
@@ -52,6 +54,8 @@ export interface Call {
 
   observer: CallObserver | undefined
   listener: CallListener | undefined
+  /** Called when the response starts to stream, and when the call is over. */
+  onAnswered: (() => void) | undefined
   /** Why the signal fired, if it did. */
   readonly abortReason: Error | undefined
   readonly cancelled: boolean
@@ -107,8 +111,8 @@ export interface Call {
 /** What a worker offers to its adapter. */
 export interface WorkerContext {
   readonly workerId: number
-  /** Limit for reads of a whole body; 0 for none. */
-  readonly maxBufferedBody: number
+  /** Makes the limits for reads of this call's whole body. */
+  readLimits(call: Call): ReadLimits
   /** How long a body may stand still; 0 for no limit. */
   readonly bodyTimeout: number
   readonly nativeGlobals: boolean

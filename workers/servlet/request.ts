@@ -14,7 +14,7 @@ export class BlockingRequest implements ServletRequest {
   readonly workerId: number
   readonly waitUntil: CallContext['waitUntil']
   readonly #call: Call
-  readonly #bodyLimit: number
+  readonly #worker: WorkerContext
   #headers: Headers | undefined
   #body: ServletBody | undefined
   #signal: AbortSignal | undefined
@@ -25,7 +25,7 @@ export class BlockingRequest implements ServletRequest {
     this.workerId = facts.workerId
     this.waitUntil = facts.waitUntil
     this.#call = call
-    this.#bodyLimit = worker.maxBufferedBody
+    this.#worker = worker
   }
 
   get headers(): Headers {
@@ -34,7 +34,7 @@ export class BlockingRequest implements ServletRequest {
   }
 
   get body(): ServletBody {
-    this.#body ??= new BlockingBody(blockingSource(this.#call), this.#bodyLimit)
+    this.#body ??= new BlockingBody(blockingSource(this.#call), this.#worker.readLimits(this.#call))
     return this.#body
   }
 

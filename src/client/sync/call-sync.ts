@@ -83,7 +83,7 @@ export function callSync(transport: SyncTransport, request: Prepared): SyncRespo
   waiter.finishUpload()
   const source = bodySource(waiter)
   if (!call.closed) abandoned.register(source, call)
-  const body = new BlockingBody(source, 0)
+  const body = new BlockingBody(source)
   const { status, reason, fields } = call.head
   return {
     status,
