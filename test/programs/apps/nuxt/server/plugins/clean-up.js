@@ -1,0 +1,3 @@
+import { cleanUp } from '../../../shared.js'
+
+export default defineNitroPlugin((nitro) => void nitro.hooks.hook('close', cleanUp))

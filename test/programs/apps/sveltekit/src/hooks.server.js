@@ -1,0 +1,3 @@
+import { cleanUp } from '../../shared.js'
+
+process.on('sveltekit:shutdown', cleanUp)
