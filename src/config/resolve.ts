@@ -4,6 +4,7 @@ import { loadEnvFiles } from './env-file.js'
 import { requireFile } from './files.js'
 import type { Layer } from './layers.js'
 import { isRecord, readDefaults, readLayer, readVariables } from './layers.js'
+import { throughLinks, workingDirectory } from './linked-paths.js'
 import { connectionsWithin, descriptorLimit, usableCores } from './machine.js'
 import type { Defaults, ServeOptions } from './options.js'
 import { flagOf } from './options.js'
@@ -51,6 +52,7 @@ async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => L
     portGiven: chosen.port !== undefined || chosen.socket !== undefined,
     hostGiven: chosen.host !== undefined,
     args: [],
+    directory: workingDirectory([config, ...pools.map((pool) => pool.app)]),
     adminHost: all.adminHost,
     adminPort: all.adminPort ?? (all.port === 0 ? 0 : ADMIN_PORT),
     adminToken: all.adminToken,
@@ -79,7 +81,7 @@ async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => L
     pools,
   }
   checkListeners(settings)
-  return settings
+  return throughLinks(settings, config)
 }
 
 function poolsOf(all: Merged): PoolSettings[] {

@@ -33,6 +33,8 @@ export interface Settings {
   hostGiven: boolean
   /** The apps' `process.argv.slice(2)`. */
   args: readonly string[]
+  /** The working directory, by way of the link that led there, if one did. */
+  directory: string
   adminHost: string
   adminPort: number
   /** Turns on the admin routes that act on the server. A secret, as `tlsPassphrase` is: never log the settings. */

@@ -32,6 +32,10 @@ export interface PoolContext {
   readonly queue: CallQueue
   readonly monitor: Monitor
   nextWorkerId(): number
+  /** What a new worker loads. To be asked before `launch`, as it may change the working directory. */
+  locateApp(): PoolSettings['app']
+  /** A replacement has failed to load. */
+  startFailed(anyServing: boolean): void
   launch(): Launch
   /** May give a promise. `deadline` is when the worker's drain times out, on the clock of `performance.now()`. */
   answer(question: Question, deadline: number): unknown

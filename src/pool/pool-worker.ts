@@ -88,7 +88,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
       ...context.workerSettings,
       workerId: this.id,
       instance,
-      app: settings.app,
+      app: context.locateApp(),
       preserveHost: settings.preserveHost,
       rewriteRedirects: settings.rewriteRedirects,
       workerHeap: settings.workerHeap,

@@ -183,6 +183,7 @@ export class Pool {
       if (this.closing || (worker !== undefined && !this.recruits.delete(worker))) return true
       worker?.drain()
       this.log('error', 'a new worker failed to start', { error: (error as Error).message })
+      this.context.startFailed(this.serving.length > 0)
       return false
     }
   }

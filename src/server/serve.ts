@@ -27,5 +27,11 @@ export async function serve(options: ServeOptions): Promise<Server> {
     import('./start.js'),
   ])
   const server = await startServer(await resolveSettings(options))
+  void server.stranded.then(({ message }) => {
+    server.log.error(message)
+    // So that a supervisor restarts a process that ends with its server.
+    process.exitCode ||= 1
+    server.close().catch(() => {})
+  })
   return { url: server.url, adminUrl: server.adminUrl, reload: () => server.reload(), close: () => server.close() }
 }

@@ -27,17 +27,26 @@ export class SharedProcess {
 
   /** Forgets what the present code wants, as new code is about to load. Gives the function that takes this back. */
   renew(): () => void {
-    const { directories, zones } = this
+    const { directory, directories, zones } = this
     const zone = process.env.TZ
     this.directories = new Map()
     this.zones = new Map()
     return () => {
+      this.directory = directory
       this.directories = directories
       this.zones = zones
       const [wish] = directories.values()
       if (this.moved) returnTo(wish?.value ?? this.directory)
       if (this.zoned) setZone(zone)
     }
+  }
+
+  /** Workers start in the directory of another release from now on. */
+  startIn(directory: string): void {
+    process.chdir(directory)
+    this.directory = directory
+    this.directories.clear()
+    this.moved = true
   }
 
   moveTo({ name, app }: PoolSettings, path: string, final: boolean): void {

@@ -18,11 +18,10 @@ import { watchCode } from '../pool/watch.js'
 import { HeddleError } from '../protocol/errors.js'
 import { Address } from './address.js'
 import { Launcher } from './launcher.js'
+import { threadsEnd } from './patience.js'
+import { Release } from './release.js'
 import { SharedProcess } from './shared-process.js'
 import { viewOf } from './view.js'
-
-/** A thread that has not ended this long after being told to is inside a native call. */
-const THREAD_EXIT = 2000
 
 /** `write` takes the output in place of stdout and stderr. */
 export async function startServer(
@@ -43,12 +42,15 @@ export class RunningServer {
   adminUrl = ''
   readonly log: Logger
   readonly view: ServerView
+  /** Resolves, with the cause, if no worker can ever start again. Whoever runs the server should then close it. */
+  readonly stranded: Promise<HeddleError>
   private readonly settings: Settings
   private readonly logs: Logs
   private readonly acceptor: Acceptor
   private readonly admin: Admin
   private readonly address: Address
   private readonly shared: SharedProcess
+  private readonly release: Release
   private readonly launcher: Launcher
   private readonly pools: Pool[] = []
   private serving = false
@@ -73,6 +75,8 @@ export class RunningServer {
     })
     this.address = new Address(settings, (binding) => this.bind(binding))
     this.shared = new SharedProcess((message) => this.log.warn(message))
+    this.release = new Release(settings, this.shared)
+    this.stranded = this.release.lost
     this.launcher = new Launcher(settings, this.address, this.shared, ownsOutput)
     this.view = viewOf(this.acceptor, this.pools, () => this.serving)
     this.admin = createAdmin(this.view, settings, logs)
@@ -178,6 +182,8 @@ export class RunningServer {
           queue: scheduler.pools[index],
           monitor: this.admin.monitor,
           nextWorkerId: () => ++workerId,
+          locateApp: () => this.release.locate(poolSettings.app),
+          startFailed: (anyServing) => this.release.startFailed(poolSettings.app, anyServing),
           launch: () => this.launcher.launch(),
           answer: (question, deadline) => this.launcher.answer(poolSettings, question, deadline),
           log: (level, message, fields) => logs.log[level](fields, message),
@@ -189,7 +195,7 @@ export class RunningServer {
 
   /** All pools switch to new workers, or none does. */
   private async switchWorkers(): Promise<void> {
-    const undo = this.shared.renew()
+    const undo = this.release.renew()
     const crews = this.pools.map((pool) => pool.prepare())
     crews[0].catch((error: unknown) => this.address.abandon(error))
     const results = await Promise.allSettled(crews)
@@ -260,12 +266,7 @@ export class RunningServer {
     this.stopWatching?.()
     const threadsGone = Promise.all(this.pools.map((pool) => pool.destroy()))
     this.acceptor.destroy()
-    const patience = new AbortController()
-    const gone = await Promise.race([
-      threadsGone.then(() => true),
-      sleep(THREAD_EXIT, false, { signal: patience.signal }),
-    ])
-    patience.abort()
+    const gone = await threadsEnd(threadsGone)
     if (!gone) this.log.error('a worker is stuck in native code and cannot be ended')
     this.shared.restore()
     await this.admin.close()
