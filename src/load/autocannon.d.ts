@@ -1,7 +1,6 @@
-// The part of autocannon 9.0.0 that Heddle uses. `Client` lists members that autocannon does not publish,
-// which is why package.json names an exact version.
-declare module 'autocannon' {
-  import type { EventEmitter } from 'node:events'
+// The part of autocannon 9.0.0 that Heddle uses: its client, which it does not publish. That is why package.json names
+// an exact version.
+declare module 'autocannon/lib/httpClient.js' {
   import type { Socket } from 'node:net'
 
   /** http-parser-js. Slot 2 is called at the end of a head (1 means no body follows), 3 for body bytes, 4 at the end. */
@@ -15,26 +14,22 @@ declare module 'autocannon' {
     finish(): void
   }
 
-  export interface Client extends EventEmitter {
+  export interface Address {
+    protocol: string
+    hostname: string
+    port: number
+  }
+
+  export default class Client {
+    /** Calls `setupClient`, and then connects. */
+    constructor(options: Address & { setupClient(client: Client): void })
     conn: Socket | undefined
     parser: Parser
     timeout: number
     destroy(): void
+    getRequestBuffer(): Uint8Array
     _connect(): void
     _destroyConnection(): void
     _doRequest(): void
   }
-
-  export interface Options {
-    url: string
-    method: string
-    headers: Record<string, string>
-    connections: number
-    duration: number
-    sampleInt: number
-    skipAggregateResult: boolean
-    setupClient(client: Client): void
-  }
-
-  export default function autocannon(options: Options): PromiseLike<unknown>
 }

@@ -11,7 +11,7 @@ function addStepFlags(command: Command, defaults: { duration: string; warmup: st
     .option('-d, --duration <duration>', 'measured time of each step', defaults.duration)
     .option('--warmup <duration>', 'load before each step that is not measured', defaults.warmup)
     .option('--timeout <duration>', 'how long a request may take', '10s')
-    .option('--json <file>', 'save the run as JSON')
+    .option('--json <file>', 'save the run as JSON; - is standard output')
     .option('--html <file>', 'save a report with charts, as one page')
 }
 
@@ -25,8 +25,11 @@ export function addLoadCommands(program: Command): void {
     .option('-H, --header <field>', 'a request header as "name: value"; repeat for more', collect)
     .option('-b, --body <text>', 'request body')
     .option('--body-file <file>', 'request body, from a file')
-    .option('--rate <count>', 'send this many requests a second in all, evenly spaced')
+    .option('--requests <file>', 'send these in turn: a HAR file, or lines of "[METHOD] path-or-URL"')
+    .option('--rate <count>', 'requests a second: fixed, steps such as 100,200,400, or 100.. to double until it fails')
     .option('--metrics <url>', "the service's Heddle admin URL, to name the cause of the limit")
+    .option('--max-errors <percent>', 'exit with 1 if more fail, up to the limit (default: 1, with any threshold)')
+    .option('--max-p95 <duration>', 'exit with 1 if p95 latency at the limit is above this')
     .option('--max-p99 <duration>', 'exit with 1 if p99 latency at the limit is above this')
     .option('--min-rps <number>', 'exit with 1 if no step has this many successes a second')
   addStepFlags(bench, { duration: '5s', warmup: '1s' }).action(async (url, flags) => {
@@ -39,7 +42,11 @@ export function addLoadCommands(program: Command): void {
     .description('run the same work under async mode, blocking mode and a single-threaded baseline')
     .argument('[app]', 'an app module (default: built-in workloads, beside Fastify)')
     .option('--path <path>', 'a path of the app to load; repeat for more (default: /)', collect)
-    .option('--workload <names>', 'only these of json, cpu, io, mixed, upload, slow-clients, proxy', collect)
+    .option(
+      '--workload <names>',
+      'only these of json, cpu, io, mixed, heavy-routes, overload, upload, slow-clients, proxy',
+      collect,
+    )
     .option('-c, --connections <list>', "the steps, such as 1,8,64 (default: each workload's own)")
     .option('--workers <count>', 'workers in async mode (default: as for serve)')
     .option('--blocking-workers <count>', 'workers in blocking mode (default: as for serve)')
@@ -51,7 +58,7 @@ export function addLoadCommands(program: Command): void {
 
   program
     .command('report')
-    .description('draw a saved run again, or two side by side')
+    .description('draw a saved run again, or show what changed between two')
     .argument('<run>', 'a file that bench or compare wrote with --json')
     .argument('[other]', 'a second such file')
     .option('--html <file>', 'where to save the page', 'heddle-report.html')

@@ -6,49 +6,81 @@
 // - takes a 1xx for the answer, waits for the body of a HEAD, and never ends a body that runs until the close;
 // - keeps several copies of the request body for each connection, and gathers each response body into a string.
 
-import type { Client } from 'autocannon'
+import Client, { type Address } from 'autocannon/lib/httpClient.js'
+import type { WireRequest } from './request.js'
 
 /** A status, or why none came. */
 export type Outcome = number | 'timeout' | 'socket'
 
 export interface ConnectionPlan {
-  method: string
-  body: Uint8Array | undefined
+  address: Address
+  nextRequest(): WireRequest
   /** Milliseconds between the head and the body, to act as a slow client. */
   bodyDelay: number
   timeout: number
-  /** At a fixed rate: when the first request is due, by `performance.now()`, and the milliseconds between two. */
-  pace: { first: number; interval: number } | undefined
-  onOutcome(outcome: Outcome, latency: number, now: number): void
+  /** `code` names a socket error. */
+  onOutcome(outcome: Outcome, latency: number, now: number, request: WireRequest, code?: string): void
 }
 
+/** At a fixed rate: when the first request is due, by `performance.now()`, and the milliseconds between two. */
+export interface Pace {
+  first: number
+  interval: number
+}
+
+/** For a connection that sends one request, and then only when it is told to. It is never opened a second time. */
+export interface Owner {
+  onIdle(connection: LoadConnection): void
+  onClosed(connection: LoadConnection): void
+}
+
+/** Without it, a service that has gone would be asked as fast as the kernel can refuse. */
+const PAUSE_AFTER_REFUSAL = 50
+
 export class LoadConnection {
-  readonly #client: Client
+  #client!: Client
+  #connect!: () => void
+  #sendHead!: () => void
   readonly #plan: ConnectionPlan
-  readonly #connect: () => void
-  readonly #sendHead: () => void
+  readonly #pace: Pace | undefined
+  readonly #owner: Owner | undefined
   #state: 'ready' | 'waiting' | 'closing' = 'ready'
   #stopped = false
   #timer: NodeJS.Timeout | undefined
+  #request!: WireRequest
   #sentAt = 0
   #due: number
   /** How far behind its schedule the server's slowness has put this connection. A late timer of ours adds nothing. */
-  #behind = 0
+  #behind: number
 
-  /** Call from `setupClient`, before the client connects. */
-  constructor(client: Client, plan: ConnectionPlan) {
-    this.#client = client
+  /** With neither a pace nor an owner, it sends each request as soon as it has the last answer. */
+  constructor(plan: ConnectionPlan, { pace, owner, behind = 0 }: { pace?: Pace; owner?: Owner; behind?: number }) {
     this.#plan = plan
-    this.#due = plan.pace?.first ?? 0
-    this.#connect = client._connect.bind(client)
-    this.#sendHead = client._doRequest.bind(client)
-    client.timeout = plan.timeout
-    client._connect = () => this.#open()
-    client._doRequest = () => this.#sendWhenDue()
+    this.#pace = pace
+    this.#owner = owner
+    this.#due = pace?.first ?? 0
+    this.#behind = behind
+    new Client({ ...plan.address, setupClient: (client) => this.#takeOver(client) })
   }
 
   get isWaiting(): boolean {
     return this.#state === 'waiting'
+  }
+
+  /** `behind` is added to the request's latency. */
+  send(behind = this.#behind): void {
+    this.#state = 'waiting'
+    this.#behind = behind
+    this.#sentAt = performance.now()
+    this.#request = this.#plan.nextRequest()
+    const { body } = this.#request
+    const { bodyDelay } = this.#plan
+    const { conn } = this.#client
+    conn?.cork()
+    this.#sendHead()
+    if (body && bodyDelay > 0) this.#timer = setTimeout(() => conn?.write(body), bodyDelay)
+    else if (body) conn?.write(body)
+    conn?.uncork()
   }
 
   /** Sends no more. A request that is out still gets its outcome. */
@@ -62,21 +94,49 @@ export class LoadConnection {
     this.#client.destroy()
   }
 
-  /** autocannon comes here at the start, and after the server's close, a socket error or a timeout. */
+  #takeOver(client: Client): void {
+    this.#client = client
+    this.#connect = client._connect.bind(client)
+    this.#sendHead = client._doRequest.bind(client)
+    client.timeout = this.#plan.timeout
+    client.getRequestBuffer = () => this.#request.head
+    client._connect = () => (client.conn ? this.#onClosed() : this.#start())
+    client._doRequest = () => this.#sendWhenDue()
+  }
+
+  #start(): void {
+    this.#watchParser()
+    this.#open()
+  }
+
   #open(): void {
-    const { conn, parser } = this.#client
-    if (conn === undefined) {
-      this.#watchParser()
-    } else {
-      if (conn.readableEnded) parser.finish()
-      if (this.isWaiting) this.#settle(conn.readableEnded || conn.errored ? 'socket' : 'timeout', 'closing')
-      this.#client._destroyConnection()
-      parser.initialize('RESPONSE')
-    }
     this.#state = 'ready'
     if (this.#stopped) return
     this.#connect()
     this.#client.conn?.setNoDelay(true)
+  }
+
+  /** autocannon comes here after the server's close, a socket error or a timeout. */
+  #onClosed(): void {
+    const { conn, parser } = this.#client
+    const error = conn?.errored as NodeJS.ErrnoException | null
+    if (conn?.readableEnded) parser.finish()
+    if (this.isWaiting) {
+      if (error || conn?.readableEnded) this.#settle('socket', 'closing', error ? (error.code ?? 'UNKNOWN') : 'EOF')
+      else this.#settle('timeout', 'closing')
+    }
+    this.#state = 'closing'
+    clearTimeout(this.#timer)
+    this.#client._destroyConnection()
+    parser.initialize('RESPONSE')
+    if (this.#owner) {
+      this.destroy()
+      this.#owner.onClosed(this)
+    } else if (error && conn?.bytesRead === 0 && !this.#stopped) {
+      this.#timer = setTimeout(() => this.#open(), Math.min(PAUSE_AFTER_REFUSAL, this.#plan.timeout / 2))
+    } else {
+      this.#open()
+    }
   }
 
   #watchParser(): void {
@@ -87,7 +147,7 @@ export class LoadConnection {
     parser[2] = (head) => {
       onHead(head)
       status = head.statusCode
-      const bodiless = this.#plan.method === 'HEAD' || status < 200 || status === 204 || status === 304
+      const bodiless = this.#request?.method === 'HEAD' || status < 200 || status === 204 || status === 304
       if (bodiless) parser.body_bytes = 0
       keepAlive = parser.shouldKeepAlive()
       return bodiless ? 1 : 0
@@ -103,31 +163,20 @@ export class LoadConnection {
   #sendWhenDue(): void {
     if (this.#state !== 'ready' || this.#stopped) return
     clearTimeout(this.#timer)
-    const now = performance.now()
-    if (now < this.#due) {
-      this.#timer = setTimeout(() => this.#sendWhenDue(), this.#due - now)
-      return
-    }
-    this.#state = 'waiting'
-    this.#sentAt = now
-    const { body, bodyDelay } = this.#plan
-    const { conn } = this.#client
-    conn?.cork()
-    this.#sendHead()
-    if (body && bodyDelay > 0) this.#timer = setTimeout(() => conn?.write(body), bodyDelay)
-    else if (body) conn?.write(body)
-    conn?.uncork()
+    const early = this.#due - performance.now()
+    if (this.#owner && this.#sentAt > 0) this.#owner.onIdle(this)
+    else if (early > 0) this.#timer = setTimeout(() => this.#sendWhenDue(), early)
+    else this.send()
   }
 
-  #settle(outcome: Outcome, next: 'ready' | 'closing'): void {
+  #settle(outcome: Outcome, next: 'ready' | 'closing', code?: string): void {
     const now = performance.now()
     const latency = this.#behind + now - this.#sentAt
-    const { pace } = this.#plan
-    if (pace) {
-      this.#due += pace.interval
-      this.#behind = Math.max(0, latency - pace.interval)
+    if (this.#pace) {
+      this.#due += this.#pace.interval
+      this.#behind = Math.max(0, latency - this.#pace.interval)
     }
     this.#state = next
-    this.#plan.onOutcome(outcome, latency, now)
+    this.#plan.onOutcome(outcome, latency, now, this.#request, code)
   }
 }

@@ -18,6 +18,11 @@ export function formatShare(share: number): string {
   return `${Math.round(share * 100)}%`
 }
 
+/** Keeps a small share apart from none. */
+export function formatPercent(share: number): string {
+  return `${share > 0 && share < 0.0001 ? '<0.01' : formatNumber(Number((share * 100).toFixed(2)))}%`
+}
+
 export function formatCount(count: number, noun: string): string {
   return `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`
 }

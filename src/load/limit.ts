@@ -1,10 +1,22 @@
+import { formatCount, formatNumber } from './format.js'
+
 export interface Point {
   connections: number
+  offered?: number
   requestsPerSecond: number
 }
 
 /** Throughput within this share of another counts as level with it. */
-const LEVEL = 0.95
+export const LEVEL = 0.95
+
+/** What a run steps up: the rate that it offers, or else its connections. */
+export function sizeOf({ connections, offered }: Omit<Point, 'requestsPerSecond'>): number {
+  return offered ?? connections
+}
+
+export function nameStep({ connections, offered }: Omit<Point, 'requestsPerSecond'>): string {
+  return offered === undefined ? formatCount(connections, 'connection') : `${formatNumber(offered)} offered a second`
+}
 
 export function bestOf<Step extends Point>(steps: readonly Step[]): Step | undefined {
   return steps.toSorted((a, b) => b.requestsPerSecond - a.requestsPerSecond)[0]

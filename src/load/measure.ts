@@ -1,6 +1,7 @@
 import type { EventLoopUtilization } from 'node:perf_hooks'
-import autocannon from 'autocannon'
-import { LoadConnection, type Outcome } from './connection.js'
+import { Arrivals } from './arrivals.js'
+import { type ConnectionPlan, LoadConnection } from './connection.js'
+import { addressOf, inTurn, type WireRequest } from './request.js'
 import type { Measurement } from './saved-run.js'
 import { round } from './statistics.js'
 import { Tally } from './tally.js'
@@ -11,10 +12,14 @@ export interface Load {
   method?: string
   headers?: Record<string, string>
   body?: Uint8Array
+  /** In place of the URL's path and the three above. */
+  nextRequest?(): WireRequest
   bodyDelay?: number
   connections: number
   /** Requests a second over all connections. Without it, each sends as soon as it has its answer. */
   rate?: number
+  /** Requests a second, whatever comes back, on as many connections as that takes but at most `connections`. */
+  offered?: number
   warmup: number
   duration: number
   timeout: number
@@ -23,69 +28,82 @@ export interface Load {
 export interface MeasureHooks {
   /** Ends the step at once, and makes it reject. */
   signal?: AbortSignal
+  /** Gets what was measured until the signal, if anything was. */
+  onPartial?(measurement: Measurement): void
   /** Called as the measured window opens, and again as it closes. */
   onEdge?(): void
+  /** Sees every outcome, those of the warm-up too. */
+  onOutcome?: ConnectionPlan['onOutcome']
 }
 
-/** autocannon wants a duration in seconds, but the tally ends a step. This is the longest that a timer holds. */
-const UNTIL_STOPPED = 2_147_483
+interface Clients {
+  connections: Iterable<LoadConnection>
+  peak: number
+  stop?(): void
+}
+
+function startClients({ connections: count, rate, offered }: Load, plan: ConnectionPlan): Clients {
+  if (offered) return new Arrivals(plan, offered, count)
+  const startedAt = performance.now()
+  const connections = Array.from({ length: count }, (_, index) => {
+    const pace = rate ? { first: startedAt + (index * 1000) / rate, interval: (count * 1000) / rate } : undefined
+    return new LoadConnection(plan, { pace })
+  })
+  return { connections, peak: count }
+}
 
 /** Runs one step. It ends when every request has its outcome, so that none is left to weigh on the next step. */
-export async function measure(load: Load, { signal, onEdge }: MeasureHooks = {}): Promise<Measurement> {
+export async function measure(load: Load, hooks: MeasureHooks = {}): Promise<Measurement> {
+  const { signal } = hooks
   signal?.throwIfAborted()
-  const { method = 'GET', body, bodyDelay = 0, rate, timeout } = load
-  const connections: LoadConnection[] = []
-  const destroy = (): void => {
-    for (const connection of connections) connection.destroy()
-  }
-  let startedAt: number | undefined
-  let tally: Tally | undefined
+  const { method = 'GET', headers = {}, body, bodyDelay = 0, timeout, offered } = load
+  const url = new URL(load.url)
+  let end = (): void => {}
+  const ended = new Promise<void>((resolve) => {
+    end = resolve
+  })
   let loop: EventLoopUtilization | undefined
   let outstanding = 0
 
-  function onOutcome(outcome: Outcome, latency: number, now: number): void {
-    if (!tally) return
-    const before = tally.phase
-    tally.add(outcome, latency, now)
-    if (tally.phase !== before) {
-      loop = performance.eventLoopUtilization(loop)
-      onEdge?.()
-    }
-    if (tally.phase !== 'draining') return
-    if (before === 'draining') outstanding--
-    else {
-      for (const connection of connections) connection.stop()
-      outstanding = connections.filter((connection) => connection.isWaiting).length
-    }
-    if (outstanding === 0) setImmediate(destroy)
-  }
-
-  const sendsLength = body !== undefined || ['POST', 'PUT', 'PATCH'].includes(method)
-  const finished = autocannon({
-    url: load.url,
-    method,
-    headers: { ...load.headers, ...(sendsLength && { 'content-length': String(body?.length ?? 0) }) },
-    connections: load.connections,
-    duration: UNTIL_STOPPED,
-    // It notices the end only when it takes a sample.
-    sampleInt: 50,
-    skipAggregateResult: true,
-    setupClient(client) {
-      startedAt ??= performance.now()
-      const pace = rate
-        ? { first: startedAt + (connections.length * 1000) / rate, interval: (load.connections * 1000) / rate }
-        : undefined
-      connections.push(new LoadConnection(client, { method, body, bodyDelay, timeout, pace, onOutcome }))
+  const clients = startClients(load, {
+    address: addressOf(url),
+    nextRequest: load.nextRequest ?? inTurn(url, [{ method, target: url.pathname + url.search, headers, body }]),
+    bodyDelay,
+    timeout,
+    onOutcome(outcome, latency, now, request, code) {
+      const before = tally.phase
+      tally.add(outcome, latency, now, request, code)
+      hooks.onOutcome?.(outcome, latency, now, request, code)
+      if (tally.phase !== before) {
+        loop = performance.eventLoopUtilization(loop)
+        hooks.onEdge?.()
+      }
+      if (tally.phase !== 'draining') return
+      outstanding = before === 'draining' ? outstanding - 1 : stopSending(clients)
+      if (outstanding === 0) end()
     },
   })
   // Setting up thousands of clients takes a while, and is not part of the warm-up.
-  tally = new Tally(performance.now() + load.warmup, load.duration)
-  signal?.addEventListener('abort', destroy)
-  try {
-    await finished
-  } finally {
-    signal?.removeEventListener('abort', destroy)
-  }
+  const tally = new Tally(performance.now() + load.warmup, load.duration)
+  signal?.addEventListener('abort', end)
+  await ended
+  signal?.removeEventListener('abort', end)
+  clients.stop?.()
+  for (const connection of clients.connections) connection.destroy()
+
+  if (tally.phase === 'measuring') loop = performance.eventLoopUtilization(loop)
+  tally.close(performance.now())
+  const generatorUtilization = round(loop?.utilization ?? 0, 3)
+  const result = { connections: clients.peak, ...(offered && { offered }), ...tally.result(), generatorUtilization }
+  if (signal?.aborted && tally.phase !== 'warming') hooks.onPartial?.({ ...result, partial: true })
   signal?.throwIfAborted()
-  return { connections: load.connections, ...tally.result(), generatorUtilization: round(loop?.utilization ?? 0, 3) }
+  return result
+}
+
+/** Gives the number of requests that are still out. */
+function stopSending(clients: Clients): number {
+  clients.stop?.()
+  const connections = [...clients.connections]
+  for (const connection of connections) connection.stop()
+  return connections.filter((connection) => connection.isWaiting).length
 }

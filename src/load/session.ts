@@ -13,9 +13,16 @@ export interface Session {
   progress: Progress
 }
 
+const STANDARD_OUTPUT = '-'
+
+/** The files that a run will write. */
+export function filesOf({ json, html }: StepFlags): (string | undefined)[] {
+  return [json === STANDARD_OUTPUT ? undefined : json, html]
+}
+
 /**
  * Runs `work`, which adds steps to `run`, and then prints and saves the run. After Ctrl-C or a failure it does so
- * with the steps that had finished.
+ * with what was measured.
  */
 export async function runSession(
   run: SavedRun,
@@ -23,7 +30,8 @@ export async function runSession(
   work: (session: Session) => Promise<void>,
 ): Promise<void> {
   const stopper = new AbortController()
-  const progress = new Progress(process.stdout)
+  const forPeople = json === STANDARD_OUTPUT ? process.stderr : process.stdout
+  const progress = new Progress(forPeople)
   // It stays on until the files are saved: npm and npx pass the terminal's Ctrl-C on a second time.
   const stop = (signal: NodeJS.Signals): void => {
     process.exitCode = 128 + constants.signals[signal]
@@ -31,7 +39,7 @@ export async function runSession(
   }
   for (const signal of STOP_SIGNALS) process.on(signal, stop)
   // A reader that leaves, as `head` or an interrupted `tee` does, must not cost the files.
-  process.stdout.on('error', () => {})
+  for (const output of [process.stdout, forPeople]) output.on('error', () => {})
   try {
     await work({ signal: stopper.signal, progress })
   } catch (error) {
@@ -39,9 +47,11 @@ export async function runSession(
     if (!stopper.signal.aborted) throw error
   } finally {
     progress.clear()
-    if (run.steps.length > 0 || stopper.signal.aborted) {
-      process.stdout.write(`\n${renderText(run)}`)
-      if (json !== undefined) await writeOutput(json, `${JSON.stringify(run, null, 2)}\n`)
+    if (run.steps.length > 0 || !run.interrupted || stopper.signal.aborted) {
+      forPeople.write(`\n${renderText(run)}`)
+      const saved = `${JSON.stringify(run, null, 2)}\n`
+      if (json === STANDARD_OUTPUT) process.stdout.write(saved)
+      else if (json !== undefined) await writeOutput(json, saved)
       if (html !== undefined) await writeOutput(html, await renderPage([{ run, name: '' }]))
     }
     for (const signal of STOP_SIGNALS) process.off(signal, stop)

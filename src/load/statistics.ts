@@ -18,6 +18,18 @@ export function spread(values: readonly number[]): number {
   return range === 0 ? 0 : range / 2 / median(values)
 }
 
+/** Student's t at 95%, for samples of 2 to 5. */
+const T_95 = [12.71, 4.3, 3.18, 2.78]
+
+/** Half the width of the 95% interval of the mean of a few values, as a share of that mean. At most 1. */
+export function uncertainty(values: readonly number[]): number {
+  if (values.length < 2) return 1
+  const mean = sum(values) / values.length
+  const variance = sum(values.map((value) => (value - mean) ** 2)) / (values.length - 1)
+  const t = T_95[Math.min(values.length - 2, T_95.length - 1)]
+  return variance === 0 ? 0 : Math.min(1, (t * Math.sqrt(variance / values.length)) / mean)
+}
+
 /**
  * Runs every side once a round, and gives each side's results. Each round starts one side later, so that neither
  * a machine that drifts nor the place in the order favours any.

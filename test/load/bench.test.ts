@@ -70,6 +70,8 @@ test.each([
   [200, ['--max-p99', '1m', '--min-rps', '0.01'], 0, ''],
   [200, ['--max-p99', '0.5ms'], 1, 'above --max-p99 0.5ms'],
   [200, ['--min-rps', '5000'], 1, 'below --min-rps 5000'],
+  [200, ['--max-p95', '0.5'], 1, 'above --max-p95 0.5ms'],
+  [200, ['-b', '@order.json'], 0, 'use --body-file'],
   [503, [], 1, 'No request got a 2xx answer'],
 ])('status %d with %j exits with %d', async (status, flags, code, message) => {
   const url = await service((_, response) => setTimeout(() => response.writeHead(status).end(), 5))
@@ -131,6 +133,11 @@ test.each([
   [{ metrics: 'localhost:9464' }, '--metrics'],
   [{ maxP99: 'low' }, '--max-p99'],
   [{ minRps: '-1' }, '--min-rps'],
+  [{ maxP95: 'low' }, '--max-p95'],
+  [{ maxErrors: '101' }, '--max-errors'],
+  [{ rate: '1,000' }, 'thousands separator'],
+  [{ rate: '0..' }, '--rate'],
+  [{ rate: '10,20', connections: '1,2' }, 'either --rate or --connections'],
 ])('%j is wrong usage', async (flags, message) => {
   const refusal = { code: 'HEDDLE_USAGE', message: expect.stringContaining(message) }
   await expect(planBench('http://127.0.0.1/', { ...DEFAULTS, ...flags })).rejects.toMatchObject(refusal)

@@ -17,7 +17,7 @@ async function compare(args: string[], options = {}) {
   expect(result).toMatchObject({ code: 0, stderr: '' })
   const run = readJson(join(cwd, 'run.json'))
   expect(await readSavedRun(join(cwd, 'run.json'))).toEqual(run)
-  for (const step of run.steps) {
+  for (const step of run.steps.filter(({ workload }) => workload !== 'overload')) {
     expect(step).toMatchObject({ refused: 0, otherStatuses: {}, timeouts: 0, socketErrors: 0 })
     expect(Math.min(step.successes, step.cpuPerRequest, step.peakMemory)).toBeGreaterThan(0)
   }
@@ -26,9 +26,22 @@ async function compare(args: string[], options = {}) {
 }
 
 test('every built-in workload runs on both modes and on Fastify', async () => {
-  const { rows } = await compare([], { env: { HEDDLE_LOG_LEVEL: 'silent' } })
-  const workloads = ['json', 'cpu', 'io', 'mixed', 'upload', 'slow-clients', 'proxy']
+  const { rows, run, stdout } = await compare([], { env: { HEDDLE_LOG_LEVEL: 'silent' } })
+  const workloads = [
+    'json',
+    'cpu',
+    'io',
+    'mixed',
+    'heavy-routes',
+    ...Array(3).fill('overload'),
+    'upload',
+    'slow-clients',
+    'proxy',
+  ]
   expect(rows).toEqual(workloads.flatMap((name) => [`${name} async 1`, `${name} blocking 2`, `${name} Fastify 1`]))
+  const [half, twice, tenTimes] = new Set(run.steps.flatMap((step) => step.offered ?? []))
+  expect([half < twice, Math.abs(tenTimes - 5 * twice) <= 3]).toEqual([true, true])
+  expect(stdout.match(/^(Server|\w+ ×).{73,}$/gm)?.filter((line) => line.length > 80) ?? []).toEqual([])
 })
 
 test('without fastify it runs the rest, and says how to add the baseline', async () => {

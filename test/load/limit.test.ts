@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { describeCause, describeLimit, failuresOf, generatorWarning } from '../../src/load/bench/verdict.js'
+import { failuresOf } from '../../src/load/bench/thresholds.js'
+import { describeCause, describeLimit, generatorWarning } from '../../src/load/bench/verdict.js'
 import { findLimit, hasLevelledOff } from '../../src/load/limit.js'
 import { loadBetween, parseSamples } from '../../src/load/metrics.js'
 import { interleave, median, spread } from '../../src/load/statistics.js'

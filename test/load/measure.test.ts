@@ -46,6 +46,7 @@ test('every kind of failure is counted once, and apart', async () => {
     refused: 2,
     otherStatuses: { 404: 1 },
     socketErrors: 3,
+    socketErrorCodes: { EOF: 2, ECONNRESET: 1 },
     timeouts: 0,
   })
 })
@@ -92,4 +93,26 @@ test('a signal ends a step whose requests hang', async () => {
   const url = await service(() => stopper.abort(new Error('stopped')))
   const load = { url, connections: 2, warmup: 0, duration: 600_000, timeout: 600_000 }
   await expect(measure(load, { signal: stopper.signal })).rejects.toThrow('stopped')
+})
+
+test('an offered rate goes on while no answer comes, up to the most connections', async () => {
+  const held: (() => void)[] = []
+  let sockets = 0
+  const url = await service((_, response) => {
+    if (sockets >= 30) return response.end()
+    held.push(() => response.end())
+    if (++sockets === 30) for (const answer of held) answer()
+  })
+  expect(await step(url, { offered: 500, connections: 30 })).toMatchObject({
+    ...NO_FAILURES,
+    offered: 500,
+    connections: 30,
+  })
+})
+
+test('at an offered rate, a request that waits for a connection past its timeout has failed', async () => {
+  let requests = 0
+  const url = await service(() => requests++)
+  const { timeouts } = await step(url, { offered: 1000, connections: 1, timeout: 50, duration: 400 })
+  expect(timeouts).toBeGreaterThan(5 * requests)
 })

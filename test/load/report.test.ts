@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { describeStanding } from '../../src/load/compare/verdict.js'
+import { changesBetween } from '../../src/load/report/changes.js'
 import { renderPage } from '../../src/load/report/page.js'
 import { renderText } from '../../src/load/report/text.js'
 import { readSavedRun } from '../../src/load/saved-run.js'
@@ -103,4 +104,46 @@ test('a run that was stopped before its first step still has a page', async () =
   const page = await renderPage([{ run, name: '' }])
   expect(page).toContain('no step finished')
   expect(chartsIn(page)).toEqual([])
+})
+
+test('two runs are compared step by step, and only a change beyond their noise counts', () => {
+  const [before, after] = [readJson(BENCH), readJson(BENCH)]
+  const [slower, level, noisy, failing] = after.steps
+  slower.requestsPerSecond *= 0.8
+  level.requestsPerSecond *= 1.04
+  level.latency.p99 /= 2
+  noisy.requestsPerSecond *= 0.8
+  noisy.noise = { throughput: 0.3, p50: 0, p99: 0 }
+  failing.otherStatuses = { 500: failing.successes }
+  after.steps.pop()
+  const { tables, sentences } = changesBetween(before, after)
+  expect(tables[0].rows.slice(0, 4).map(({ cells }) => cells[2])).toEqual(['-20%', '~+4%', '~-20%', '~+0%'])
+  expect(sentences).toEqual([
+    'Worse, beyond the noise: throughput at 1 connection, failures at 8 connections.',
+    'Better, beyond the noise: p99 at 2 connections.',
+    expect.stringContaining('~ marks'),
+    'Not compared: 1 step that only one run has.',
+  ])
+  expect(changesBetween(readJson(COMPARE), readJson(COMPARE)).sentences[0]).toBe('Every change is within the noise.')
+  expect(changesBetween(before, readJson(COMPARE)).sentences[0]).toContain('no step in common')
+})
+
+test('failures in a first-format run are named and drawn', async () => {
+  const run = readJson(BENCH)
+  const { successes } = run.steps[0]
+  Object.assign(run.steps[0], { otherStatuses: { 500: 2 * successes }, socketErrors: successes })
+  expect(renderText(run)).toContain(
+    `75% failed at 1 connection: ${2 * successes} × status 500, ${successes} × socket error.`,
+  )
+  expect(chartsIn(await renderPage([{ run, name: '' }]))[2].lines[0].values.slice(0, 2)).toEqual([75, 0])
+})
+
+test('tables fit 80 columns and lose no figure, whatever they hold', () => {
+  const run = readJson(BENCH)
+  const latency = { p50: 0.0123, p90: 0.0234, p95: 0.0345, p99: 0.0456, max: 0.0567 }
+  const row = { ...run.steps[0], requestsPerSecond: 1_234_567, latency, timeouts: 1 }
+  run.steps = [{ ...row, partial: true, requests: [{ ...row, name: `GET /${'long/'.repeat(30)}` }] }]
+  const tables = renderText(run).split('\n\n').slice(1, -1).join('\n')
+  expect(tables.split('\n').filter((line) => line.length > 80)).toEqual([])
+  for (const text of ['0.0567 ms', 'Acceptor busy', 'Each request']) expect(tables).toContain(text)
 })

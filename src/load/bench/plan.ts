@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises'
 import { validateHeaderName, validateHeaderValue } from 'node:http'
+import { basename } from 'node:path'
 import { usageError } from '../../config/usage.js'
 import {
   badFlag,
@@ -11,7 +12,11 @@ import {
   type StepFlags,
   type Timing,
 } from '../flags.js'
-import type { Thresholds } from './verdict.js'
+import { joinFields, type LoadRequest, METHODS } from '../request.js'
+import { readRequests } from '../requests/file.js'
+import type { Thresholds } from '../saved-run.js'
+import { HIGHEST_RATE } from './search.js'
+import { DEFAULT_MAX_ERRORS } from './thresholds.js'
 
 export interface BenchFlags extends StepFlags {
   method?: string
@@ -20,6 +25,9 @@ export interface BenchFlags extends StepFlags {
   bodyFile?: string
   rate?: string
   metrics?: string
+  requests?: string
+  maxErrors?: string
+  maxP95?: string
   maxP99?: string
   minRps?: string
 }
@@ -29,16 +37,19 @@ export interface BenchPlan {
   method: string
   headers: Record<string, string>
   body: Uint8Array | undefined
+  /** Sent in turn. Without `--requests`, the one that the fields above describe. */
+  requests: LoadRequest[]
+  file: { name: string; leftOut: number; notes: string[] } | undefined
   /** Null to double until throughput levels off. */
   connections: number[] | null
-  rate: number | undefined
+  rate?: number
+  /** Makes the rate the thing that is stepped. */
+  rates?: number[] | { from: number }
   timing: Timing
   metrics: URL | undefined
   thresholds: Thresholds
+  warnings: string[]
 }
-
-/** What autocannon can send, less CONNECT. */
-const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'TRACE']
 
 // No message here repeats a URL or a header's value: either may hold a secret, and CI keeps its logs.
 function readUrl(name: string, text: string): URL {
@@ -53,8 +64,7 @@ function readUrl(name: string, text: string): URL {
 }
 
 function readHeaders(fields: string[]): Record<string, string> {
-  const headers = new Map<string, string>()
-  for (const [index, field] of fields.entries()) {
+  const pairs = fields.map((field, index): [string, string] => {
     const colon = field.indexOf(':')
     const name = field.slice(0, Math.max(0, colon)).toLowerCase()
     const value = field.slice(colon + 1).trim()
@@ -67,10 +77,9 @@ function readHeaders(fields: string[]): Record<string, string> {
     if (name === 'content-length' || name === 'transfer-encoding') {
       throw usageError(`Leave out the ${name} header: a body is always sent with its own length.`)
     }
-    const earlier = headers.get(name)
-    headers.set(name, earlier === undefined ? value : `${earlier}${name === 'cookie' ? ';' : ','} ${value}`)
-  }
-  return Object.fromEntries(headers)
+    return [name, value]
+  })
+  return joinFields(pairs)
 }
 
 async function readBody({ body, bodyFile }: BenchFlags): Promise<Uint8Array | undefined> {
@@ -81,24 +90,64 @@ async function readBody({ body, bodyFile }: BenchFlags): Promise<Uint8Array | un
   })
 }
 
-export async function planBench(url: string, flags: BenchFlags): Promise<BenchPlan> {
-  const { rate, metrics, maxP99, minRps } = flags
-  const body = await readBody(flags)
-  const method = flags.method?.toUpperCase() ?? (body ? 'POST' : 'GET')
-  if (!METHODS.includes(method)) throw badFlag('--method', `one of ${METHODS.join(', ')}`, method)
+function readRate(text: string | undefined, connections: number[] | null): Pick<BenchPlan, 'rate' | 'rates'> {
+  if (text === undefined) return {}
+  if (!/^ *\d+ *(\.\. *|(, *\d+ *)*)$/.test(text)) {
+    throw badFlag('--rate', 'a whole number, steps such as 100,200,400, or 100.. to double from there', text)
+  }
+  if (/, *0/.test(text)) throw badFlag('--rate', 'above 0, and written without a thousands separator', text)
+  const each = text
+    .replace('..', '')
+    .split(',')
+    .map((step) => readCount('--rate', step, HIGHEST_RATE))
+  if (each.length === 1 && !text.includes('..')) return { rate: each[0] }
+  if (connections && connections.length > 1) {
+    throw usageError(
+      'Step either --rate or --connections. Beside steps of a rate, one --connections is the most to open.',
+    )
+  }
+  if (each.length === 1) return { rates: { from: each[0] } }
+  return { rates: [...new Set(each)].sort((a, b) => a - b) }
+}
+
+function readThresholds({ minRps, maxP95, maxP99, maxErrors }: BenchFlags): Thresholds {
   if (minRps !== undefined && !NUMBER.test(minRps)) throw badFlag('--min-rps', 'a number', minRps)
+  const percent = maxErrors?.replace(/ ?%$/, '')
+  if (maxErrors !== undefined && !(NUMBER.test(percent ?? '') && Number(percent) <= 100)) {
+    throw badFlag('--max-errors', 'a percentage from 0 to 100, such as 0.5', maxErrors)
+  }
+  if ([minRps, maxP95, maxP99, maxErrors].every((flag) => flag === undefined)) return {}
   return {
-    url: readUrl('The target', url),
+    ...(minRps !== undefined && { minRps: Number(minRps) }),
+    ...(maxP95 !== undefined && { maxP95: readLatency('--max-p95', maxP95) }),
+    ...(maxP99 !== undefined && { maxP99: readLatency('--max-p99', maxP99) }),
+    maxErrors: Number(percent ?? DEFAULT_MAX_ERRORS),
+  }
+}
+
+export async function planBench(target: string, flags: BenchFlags): Promise<BenchPlan> {
+  const url = readUrl('The target', target)
+  const body = await readBody(flags)
+  const asked = flags.method?.toUpperCase()
+  const method = asked ?? (body ? 'POST' : 'GET')
+  if (!METHODS.includes(method)) throw badFlag('--method', `one of ${METHODS.join(', ')}`, method)
+  const headers = readHeaders(flags.header ?? [])
+  const connections = readConnections(flags.connections)
+  const path = flags.requests
+  const file = path === undefined ? undefined : await readRequests(path, url, { method: asked, body, headers })
+  const literalAt = '--body starts with @, and is sent as it is written. To send a file, use --body-file.'
+  return {
+    url,
     method,
-    headers: readHeaders(flags.header ?? []),
+    headers,
     body,
-    connections: readConnections(flags.connections),
-    rate: rate === undefined ? undefined : readCount('--rate', rate, 10_000_000),
+    requests: file?.requests ?? [{ method, target: url.pathname + url.search, headers, body }],
+    file: file && { name: basename(path ?? ''), leftOut: file.leftOut, notes: file.notes },
+    connections,
+    ...readRate(flags.rate, connections),
     timing: readTiming(flags),
-    metrics: metrics === undefined ? undefined : readUrl('--metrics', metrics),
-    thresholds: {
-      maxP99: maxP99 === undefined ? undefined : readLatency('--max-p99', maxP99),
-      minRps: minRps === undefined ? undefined : Number(minRps),
-    },
+    metrics: flags.metrics === undefined ? undefined : readUrl('--metrics', flags.metrics),
+    thresholds: readThresholds(flags),
+    warnings: flags.body?.startsWith('@') ? [literalAt] : [],
   }
 }

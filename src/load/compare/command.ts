@@ -1,12 +1,12 @@
 import type { Timing } from '../flags.js'
-import { formatCount } from '../format.js'
+import { nameStep } from '../limit.js'
 import { thisMachine } from '../machine.js'
 import { type Load, measure } from '../measure.js'
 import { checkOutputs } from '../outputs.js'
 import { describeStep } from '../report/view.js'
 import { type CompareRun, type CompareStep, FORMAT_VERSION } from '../saved-run.js'
 import type { Usage } from '../servers/probe.js'
-import { runSession, type Session } from '../session.js'
+import { filesOf, runSession, type Session } from '../session.js'
 import { interleave, round, sum } from '../statistics.js'
 import { BINARY, checkAnswers } from './answers.js'
 import { type Contender, Contenders } from './contenders.js'
@@ -15,10 +15,15 @@ import type { Call, Workload } from './workloads.js'
 
 /** Longer than any step: the clients beside a step are stopped when it ends. */
 const FOR_EVER = Number.POSITIVE_INFINITY
+/** Past this many, an overload's requests wait in the generator. */
+const MOST_CONNECTIONS = 8192
+
+/** What a step puts on each server. */
+type Pressure = Timing & Pick<Load, 'connections' | 'offered'>
 
 export async function runCompare(app: string | undefined, flags: CompareFlags): Promise<void> {
   const plan = await planCompare(app, flags)
-  await checkOutputs([flags.json, flags.html], [app])
+  await checkOutputs(filesOf(flags), [app])
   const run: CompareRun = {
     formatVersion: FORMAT_VERSION,
     command: 'compare',
@@ -49,11 +54,11 @@ class Comparison {
     this.#plan = plan
     this.#run = run
     this.#session = session
-    this.#total = sum(plan.workloads.map((workload) => workload.connections.length))
+    this.#total = sum(plan.workloads.map(({ connections, overload }) => (overload?.multiples ?? connections).length))
   }
 
   async runAll(): Promise<void> {
-    const { app, workloads } = this.#plan
+    const { app, workloads, timing } = this.#plan
     const contenders = new Contenders(this.#plan, this.#session.signal, (text) => this.#note(text))
     for (const workload of workloads) {
       // New servers for each workload, so that none inherits another's memory.
@@ -64,7 +69,10 @@ class Comparison {
         const toCheck = app !== undefined && workload === workloads[0] ? workloads : [workload]
         for (const each of toCheck) await this.#check(each, servers)
         await this.#warmUp(workload, servers)
-        for (const connections of workload.connections) await this.#runStep(workload, connections, servers)
+        if (workload.overload) await this.#overload(workload, workload.overload, servers, contenders)
+        else
+          for (const connections of workload.connections)
+            await this.#runStep(workload, { ...timing, connections }, servers)
       } finally {
         await contenders.stop()
       }
@@ -83,20 +91,49 @@ class Comparison {
     const { timing } = this.#plan
     if (timing.warmup === 0) return
     for (const server of servers) {
-      const load = loadOf(server, call, server.workers * 2, { ...timing, warmup: 0, duration: timing.warmup })
+      const load = loadOf(server, call, {
+        ...timing,
+        connections: server.workers * 2,
+        warmup: 0,
+        duration: timing.warmup,
+      })
       await measure(load, { signal: this.#session.signal })
     }
   }
 
-  async #runStep(workload: Workload, connections: number, servers: Contender[]): Promise<void> {
-    const { rounds, timing } = this.#plan
+  /** Every measurement has a new server: one that goes on working for clients who have left would take the cores. */
+  async #overload(
+    workload: Workload,
+    { multiples, patience }: NonNullable<Workload['overload']>,
+    servers: Contender[],
+    contenders: Contenders,
+  ): Promise<void> {
+    const { timing } = this.#plan
+    const saturating = loadOf(servers[0], workload.call, { ...timing, connections: 8 * servers[0].workers })
+    const capacity = (await measure(saturating, { signal: this.#session.signal })).requestsPerSecond
+    for (const multiple of multiples) {
+      // Any server answers in time until its backlog has grown.
+      const warmup = timing.warmup + (multiple > 1 ? 2 * timing.duration : 0)
+      const offered = Math.max(1, Math.round(multiple * capacity))
+      const pressure = { ...timing, warmup, timeout: patience, offered, connections: MOST_CONNECTIONS }
+      await this.#runStep(workload, pressure, servers, ({ name }) => contenders.restart(name))
+    }
+  }
+
+  async #runStep(
+    workload: Workload,
+    pressure: Pressure,
+    servers: Contender[],
+    prepare = async (server: Contender): Promise<Contender> => server,
+  ): Promise<void> {
+    const { rounds } = this.#plan
     const { signal, progress } = this.#session
     const finished = new Map<Contender, CompareStep[]>(servers.map((server) => [server, []]))
     try {
       await interleave(servers, rounds, async (server) => {
-        const label = `${workload.title}, ${server.name}, ${formatCount(connections, 'connection')}`
-        this.#show(label, 1 / rounds / servers.length)
-        const step = await measureOn(server, workload, connections, timing, signal)
+        const label = `${workload.title}, ${server.name}, ${nameStep(pressure)}`
+        this.#show(label, 1 / rounds / servers.length, pressure)
+        const step = await measureOn(await prepare(server), workload, pressure, signal)
         finished.get(server)?.push(step)
         progress.finish(`${label}: ${describeStep(step)}`)
       })
@@ -109,8 +146,7 @@ class Comparison {
     }
   }
 
-  #show(label: string, advance: number): void {
-    const { warmup, duration } = this.#plan.timing
+  #show(label: string, advance: number, { warmup, duration }: Timing = this.#plan.timing): void {
     const from = this.#done / this.#total
     this.#done += advance
     this.#session.progress.begin(label, warmup + duration, from, this.#done / this.#total)
@@ -121,21 +157,20 @@ class Comparison {
   }
 }
 
-function loadOf({ url }: Contender, { path, body, bodyDelay }: Call, connections: number, timing: Timing): Load {
-  return { url: url + path, connections, ...timing, ...(body && { method: 'POST', headers: BINARY, body, bodyDelay }) }
+function loadOf({ url }: Contender, { path, body, bodyDelay }: Call, pressure: Pressure): Load {
+  return { url: url + path, ...pressure, ...(body && { method: 'POST', headers: BINARY, body, bodyDelay }) }
 }
 
 async function measureOn(
   server: Contender,
   { name, call, beside }: Workload,
-  connections: number,
-  timing: Timing,
+  pressure: Pressure,
   signal: AbortSignal,
 ): Promise<CompareStep> {
   const ended = new AbortController()
   const others =
     beside &&
-    measure(loadOf(server, beside, beside.connections, { ...timing, duration: FOR_EVER }), {
+    measure(loadOf(server, beside, { ...pressure, connections: beside.connections, duration: FOR_EVER }), {
       signal: ended.signal,
     }).catch((error) => {
       if (!ended.signal.aborted) throw error
@@ -148,7 +183,7 @@ async function measureOn(
       reading.catch(() => {})
       readings.push(reading)
     }
-    const measurement = await measure(loadOf(server, call, connections, timing), { signal, onEdge })
+    const measurement = await measure(loadOf(server, call, pressure), { signal, onEdge })
     const [before, after] = await Promise.all(readings)
     const cpuPerSecond = (1000 * (after.cpu - before.cpu)) / (after.at - before.at)
     const { requestsPerSecond } = measurement

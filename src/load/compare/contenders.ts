@@ -58,6 +58,13 @@ export class Contenders {
     return all.filter((contender) => contender !== undefined)
   }
 
+  /** Ends every server of a built-in workload, and starts the one with this name anew. */
+  async restart(name: string): Promise<Contender> {
+    await this.stop()
+    if (name === 'async' || name === 'blocking') return this.#heddle(name, ['serve', serverFile('app')])
+    return this.#launch(name, [serverFile('fastify'), findPackage('fastify') ?? 'fastify'])
+  }
+
   async stop(): Promise<void> {
     await Promise.all(this.#children.splice(0).map((child) => child.stop()))
   }

@@ -1,4 +1,5 @@
-import { formatCount, formatNumber } from '../format.js'
+import { formatNumber } from '../format.js'
+import { nameStep, sizeOf } from '../limit.js'
 import type { CompareStep } from '../saved-run.js'
 
 /** Two decimals, or more where a small ratio would read as zero. */
@@ -9,7 +10,7 @@ function formatRatio(ratio: number): string {
 /** How the servers stand at the largest step that all of them finished. Takes the steps of one workload. */
 export function describeStanding(steps: readonly CompareStep[]): string | undefined {
   const servers = new Set(steps.map((step) => step.server)).size
-  const rows = steps.map(({ connections }) => steps.filter((step) => step.connections === connections))
+  const rows = steps.map(sizeOf).map((size) => steps.filter((step) => sizeOf(step) === size))
   const [first, ...others] = rows.findLast((row) => row.length === servers) ?? []
   if (!first) return undefined
   const beside = others.map(({ server, requestsPerSecond }) => {
@@ -17,5 +18,5 @@ export function describeStanding(steps: readonly CompareStep[]): string | undefi
     return `, ${server} ${formatNumber(requestsPerSecond)}${ratio}`
   })
   const throughput = `${formatNumber(first.requestsPerSecond)} requests a second`
-  return `At ${formatCount(first.connections, 'connection')}, ${first.server} answered ${throughput}${beside.join('')}.`
+  return `At ${nameStep(first)}, ${first.server} answered ${throughput}${beside.join('')}.`
 }

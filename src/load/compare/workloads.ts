@@ -1,6 +1,13 @@
 import { compute } from '../cpu-work.js'
 import { redactTarget } from '../format.js'
-import { GREETING, HEAVY_MILLISECONDS, WAIT_MILLISECONDS } from '../servers/work.js'
+import {
+  FETCH_MILLISECONDS,
+  GREETING,
+  HEAVY_MILLISECONDS,
+  LIGHT_WAIT_MILLISECONDS,
+  RENDER_MILLISECONDS,
+  WAIT_MILLISECONDS,
+} from '../servers/work.js'
 
 export interface Call {
   path: string
@@ -19,6 +26,8 @@ export interface Workload {
   call: Call
   /** Other clients, which keep the server busy and are not measured. */
   beside?: Call & { connections: number }
+  /** In place of `connections`: multiples of the first server's capacity, offered by clients that give up. */
+  overload?: { multiples: number[]; patience: number }
   /** Whether the servers are proxies in front of a slow upstream. */
   proxied?: boolean
 }
@@ -45,29 +54,45 @@ export function builtInWorkloads(roundsPerMillisecond: number): Workload[] {
     {
       name: 'cpu',
       title: 'CPU work',
-      description: 'Each call computes for 1 ms.',
+      description: 'Each request computes for 1 ms.',
       connections: [1, 8, 64],
       call: { path: '/cpu', answer: computed(1) },
     },
     {
       name: 'io',
       title: 'Waiting on I/O',
-      description: `Each call waits ${WAIT_MILLISECONDS} ms, as for a database.`,
+      description: `Each request waits ${WAIT_MILLISECONDS} ms, as for a database.`,
       connections: [1, 4, 16, 64, 256],
       call: wait,
     },
     {
       name: 'mixed',
-      title: 'Cheap calls beside heavy ones',
+      title: 'Cheap requests beside heavy ones',
       description: `Small JSON, while one more client keeps asking for ${HEAVY_MILLISECONDS} ms of CPU work.`,
       connections: [1, 8, 64],
       call: json,
       beside: { path: '/heavy', answer: computed(HEAVY_MILLISECONDS), connections: 1 },
     },
     {
+      name: 'heavy-routes',
+      title: 'Handlers that await, beside heavy ones',
+      description: `Each request awaits ${LIGHT_WAIT_MILLISECONDS} ms, while three more clients ask for a route that awaits and then computes for ${HEAVY_MILLISECONDS} ms.`,
+      connections: [1, 8, 64],
+      call: { path: '/light', answer: GREETING },
+      beside: { path: '/report', answer: computed(HEAVY_MILLISECONDS), connections: 3 },
+    },
+    {
+      name: 'overload',
+      title: 'Overload',
+      description: `Each request awaits ${FETCH_MILLISECONDS} ms and computes for ${RENDER_MILLISECONDS} ms. Clients offer half, twice and ten times what async mode can take, and give up after 1 s.`,
+      connections: [],
+      overload: { multiples: [0.5, 2, 10], patience: 1000 },
+      call: { path: '/render', answer: computed(RENDER_MILLISECONDS) },
+    },
+    {
       name: 'upload',
       title: 'Streamed uploads',
-      description: 'Each call posts 1 MiB, which the app reads as a stream.',
+      description: 'Each request posts 1 MiB, which the app reads as a stream.',
       connections: [1, 8, 64],
       call: upload(2 ** 20),
     },
@@ -82,7 +107,7 @@ export function builtInWorkloads(roundsPerMillisecond: number): Workload[] {
     {
       name: 'proxy',
       title: 'Proxying to a slow upstream',
-      description: `Each call is passed to a service that takes ${WAIT_MILLISECONDS} ms.`,
+      description: `Each request is passed to a service that takes ${WAIT_MILLISECONDS} ms.`,
       connections: [4, 16, 64, 256],
       call: wait,
       proxied: true,

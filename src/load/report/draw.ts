@@ -17,6 +17,17 @@ export function drawCharts(): void {
   const time = (ms: number): string => (ms >= 1000 ? `${number(ms / 1000)} s` : `${number(ms)} ms`)
   const axis = { stroke: '#57606a', font: '12px system-ui', grid: { stroke: '#e8ebef', width: 1 }, ticks: { size: 0 } }
 
+  /** Steps that narrowed in on a limit lie too close for each to have its label. */
+  function spacedLabels(plot: UPlot, splits: number[]): string[] {
+    let taken = Number.NEGATIVE_INFINITY
+    return splits.map((split) => {
+      const [middle, half] = [plot.valToPos(split, 'x'), 4 * number(split).length + 2]
+      if (middle - half < taken) return ''
+      taken = middle + half
+      return number(split)
+    })
+  }
+
   function markLimits(plot: UPlot, chart: Chart): void {
     const { ctx, bbox } = plot
     const pixel = uPlot.pxRatio
@@ -27,7 +38,7 @@ export function drawCharts(): void {
     ctx.textBaseline = 'middle'
     ctx.lineJoin = 'round'
     for (const [index, { limit, values, color }] of chart.lines.entries()) {
-      const value = limit === null ? null : values[chart.connections.indexOf(limit)]
+      const value = limit === null ? null : values[chart.sizes.indexOf(limit)]
       if (limit === null || value === null || !plot.series[index + 1].show) continue
       const x = plot.valToPos(limit, 'x', true)
       const y = plot.valToPos(value, 'y', true)
@@ -57,9 +68,10 @@ export function drawCharts(): void {
 
   for (const holder of document.querySelectorAll('[data-chart]')) {
     const chart: Chart = JSON.parse(holder.dataset.chart)
-    const { connections, lines } = chart
+    const { sizes, stepsRate, lines } = chart
+    const across = stepsRate ? 'Requests offered a second' : 'Connections'
     const isLatency = chart.kind === 'latency'
-    const format = isLatency ? time : number
+    const format = { latency: time, throughput: number, failures: (value: number) => `${number(value)}%` }[chart.kind]
     const values = lines.flatMap((line) => line.values).filter((value) => value !== null)
     const top = Math.max(...values, 0) || 1
     const bottom = Math.max(0.001, Math.min(...values, top))
@@ -76,19 +88,21 @@ export function drawCharts(): void {
         legend: { markers: { dash: (_: UPlot, index: number) => (lines[index - 1]?.dashed ? 'dashed' : 'solid') } },
         cursor: { y: false, drag: { x: false } },
         scales: {
-          x: { time: false, distr: 3, log: 2, range: () => [connections[0] / 1.3, Math.max(...connections) * 1.3] },
+          x: stepsRate
+            ? { time: false, range: () => [0, Math.max(...sizes) * 1.05] }
+            : { time: false, distr: 3, log: 2, range: () => [sizes[0] / 1.3, Math.max(...sizes) * 1.3] },
           y: isLatency ? { distr: 3, range: () => [low, high] } : { range: () => [0, top * 1.12] },
         },
         axes: [
           {
             ...axis,
-            label: 'Connections',
+            label: across,
             labelFont: axis.font,
             labelSize: 20,
             size: 28,
-            splits: () => connections,
+            splits: () => sizes,
             filter: (_, splits) => splits,
-            values: (_, splits) => splits.map(number),
+            values: spacedLabels,
           },
           {
             ...axis,
@@ -99,7 +113,7 @@ export function drawCharts(): void {
           },
         ],
         series: [
-          { label: 'Connections', class: 'across', value: (_, value) => (value === null ? '' : number(value)) },
+          { label: across, class: 'across', value: (_, value) => (value === null ? '' : number(value)) },
           ...lines.map(
             ({ label, color, dashed }, index): UPlot.Series => ({
               label,
@@ -115,7 +129,7 @@ export function drawCharts(): void {
         ],
         hooks: { draw: [(drawn) => markLimits(drawn, chart)] },
       },
-      [connections, ...lines.map((line) => line.values)],
+      [sizes, ...lines.map((line) => line.values)],
       holder,
     )
     addEventListener('resize', () => plot.setSize(size()))

@@ -1,10 +1,12 @@
 import { readFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import type { SavedRun } from '../saved-run.js'
+import { changesBetween } from './changes.js'
 import { type Chart, chartsOf } from './charts.js'
 import { drawCharts } from './draw.js'
 import { STYLE } from './style.js'
-import { type Section, type Table, type View, viewOf } from './view.js'
+import type { Table } from './table.js'
+import { type Section, type View, viewOf } from './view.js'
 
 /** Text that is HTML already. */
 class Markup {
@@ -31,23 +33,34 @@ function paragraphs(kind: string, texts: string[]): Markup[] {
   return texts.map((text) => html`<p class="${kind}">${text}</p>`)
 }
 
-function header({ title, facts, notes }: View, name: string): Markup {
+function header({ title, facts, notes, verdict }: View, name: string): Markup {
   const list = facts.map(([term, value]) => html`<dt>${term}</dt><dd>${value}</dd>`)
   return html`<div><p class="kicker">${name || 'Heddle load report'}</p><h1>${title}</h1>
-<dl>${list}</dl>${paragraphs('warning', notes)}</div>`
+<dl>${list}</dl>${paragraphs('warning', notes)}
+${verdict ? paragraphs(verdict.passed ? 'passed' : 'failed', [verdict.text]) : ''}</div>`
 }
 
-function table({ columns, rows }: Table): Markup {
-  const head = columns.map(({ title, align }) => html`<th class="${align}">${title}</th>`)
-  const body = rows.map(({ cells, isLimit }) => {
-    const row = cells.map((cell, i) => html`<td class="${columns[i].align}">${cell}</td>`)
-    return html`<tr class="${isLimit ? 'limit' : ''}">${row}</tr>\n`
+function table({ caption, columns, rows }: Table): Markup {
+  const head = columns.map(({ title, align }) => html`<th class="${align ?? ''}">${title}</th>`)
+  const body = rows.map(({ cells, mark }) => {
+    const row = cells.map((cell, i) => {
+      const remark = i === 0 && mark === 'cut short' ? ` (${mark})` : ''
+      return html`<td class="${columns[i].align ?? ''}">${cell}${remark}</td>`
+    })
+    return html`<tr class="${mark === 'limit' ? mark : ''}">${row}</tr>\n`
   })
-  return html`<div class="steps"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`
+  return html`${caption && html`<h3>${caption}</h3>`}
+<div class="steps"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`
+}
+
+function changes([before, after]: { run: SavedRun; name: string }[]): Part {
+  if (!after) return ''
+  const { tables, sentences } = changesBetween(before.run, after.run)
+  return html`<section><h2>From ${before.name} to ${after.name}</h2>${paragraphs('verdict', sentences)}${tables.map(table)}</section>`
 }
 
 function figure(chart: Chart): Part {
-  if (chart.connections.length === 0) return ''
+  if (chart.sizes.length === 0) return ''
   return html`<figure><figcaption>${chart.title}</figcaption><div data-chart="${JSON.stringify(chart)}"></div></figure>`
 }
 
@@ -57,7 +70,7 @@ function section(runs: (Section & { name: string })[], index: number): Markup {
   const label = (name: string): Part => name && html`<h3>${name}</h3>`
   const verdicts = runs.map((run) => html`<div>${label(run.name)}${paragraphs('verdict', run.verdicts)}</div>`)
   const tables = runs.map(
-    (run) => html`<div>${label(run.name)}${table(run.table)}${paragraphs('warning', run.warnings)}</div>`,
+    (run) => html`<div>${label(run.name)}${run.tables.map(table)}${paragraphs('warning', run.warnings)}</div>`,
   )
   return html`<section id="section-${String(index)}">
 ${title && html`<h2>${title}</h2><p class="quiet">${description}</p>`}
@@ -90,9 +103,10 @@ export async function renderPage(runs: { run: SavedRun; name: string }[]): Promi
 <main>
 <header class="columns">${views.map((view) => header(view, view.name))}</header>
 ${groups.length > 1 ? html`<nav>${links}</nav>` : ''}
+${changes(runs)}
 ${groups.map(section)}
 <footer>Only 2xx answers count toward throughput and latency. A ring in a chart and a shaded row mark a limit:
-the smallest step within 5% of the best throughput, where a larger step was tried.</footer>
+the smallest step within 5% of the best throughput, where a larger step was tried, or the highest rate that held.</footer>
 </main>
 <script>${await uplotFile('uPlot.iife.min.js')}</script>
 <script>(${new Markup(drawCharts.toString())})()</script>

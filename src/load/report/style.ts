@@ -21,6 +21,9 @@ section { margin-top: 20px; padding: 22px 24px; background: #fff; border: 1px so
 .verdict { margin-top: 6px; font-size: 17px; font-weight: 600 }
 .verdict + .verdict, h2 ~ * .verdict { font-size: 15px; font-weight: 400 }
 .warning { margin-top: 10px; padding: 7px 12px; background: #fff8e1; border-left: 3px solid #d4a72c; font-size: 13px }
+.passed, .failed { margin-top: 10px; padding: 9px 12px; border-left: 3px solid; font-weight: 600 }
+.passed { background: #dafbe1; color: #116329 }
+.failed { background: #ffebe9; color: #a40e26 }
 figure { margin: 18px 0 6px }
 .uplot { font-family: inherit }
 .u-legend { font-size: 13px }
@@ -34,7 +37,7 @@ figure { margin: 18px 0 6px }
 .steps th, .steps td { padding: 4px 6px; border-bottom: 1px solid #e8ebef; text-align: right }
 .steps td { white-space: nowrap }
 .steps th { color: #57606a; font-weight: 600; vertical-align: bottom }
-.steps .left { text-align: left }
+.steps .left { max-width: 420px; text-align: left; white-space: normal; overflow-wrap: break-word }
 .steps .limit { background: #eaf2ff; font-weight: 600 }
 footer { margin-top: 20px; font-size: 13px }
 @media print { body { background: none } section { break-inside: avoid } }

@@ -1,17 +1,30 @@
 // A run as the terminal and the page both show it.
 
-import { causeOf, describeLimit, generatorWarning, rateWarning } from '../bench/verdict.js'
+import {
+  causeOf,
+  describeLimit,
+  describeStop,
+  describeThresholds,
+  failureWarnings,
+  generatorWarning,
+  rateWarning,
+} from '../bench/verdict.js'
 import { describeStanding } from '../compare/verdict.js'
+import { countFailures } from '../failures.js'
 import { formatBytes, formatCount, formatNumber, formatShare, formatTime } from '../format.js'
-import { findLimit, type Point } from '../limit.js'
+import { findLimit, kneeOf, nameStep, type Point, sizeOf } from '../limit.js'
 import { describeMachine } from '../machine.js'
-import type { BenchRun, BenchStep, CompareRun, CompareStep, Measurement, SavedRun } from '../saved-run.js'
-import { sum } from '../statistics.js'
-
-export interface Table {
-  columns: { title: string; align: 'left' | 'right' }[]
-  rows: { cells: string[]; isLimit: boolean }[]
-}
+import type { BenchRun, BenchStep, CompareRun, CompareStep, Measurement, Outcomes, SavedRun } from '../saved-run.js'
+import {
+  type Column,
+  FAILED,
+  latencyColumns,
+  type Mark,
+  sizeColumn,
+  type Table,
+  THROUGHPUT,
+  tabulate,
+} from './table.js'
 
 export interface Curve {
   /** Empty where a run has only one. */
@@ -26,7 +39,7 @@ export interface Section {
   title: string
   description: string
   curves: Curve[]
-  table: Table
+  tables: Table[]
   warnings: string[]
   verdicts: string[]
 }
@@ -36,59 +49,65 @@ export interface View {
   facts: [name: string, value: string][]
   notes: string[]
   sections: Section[]
+  /** For a run that had thresholds, or failed without any. */
+  verdict?: { passed: boolean; text: string }
 }
 
-type Column<Step> = [title: string, cell: (step: Step) => string, align?: 'left']
+type Named = Outcomes & { name: string }
 
-function otherStatuses(step: Measurement): string {
-  const each = Object.entries(step.otherStatuses).map(([status, count]) => `${formatNumber(count)} × ${status}`)
-  return each.join(', ') || '0'
-}
-
-function failures(step: Measurement): number {
-  return sum([step.refused, step.timeouts, step.socketErrors, ...Object.values(step.otherStatuses)])
-}
-
-const CONNECTIONS: Column<Measurement> = ['Connections', (step) => formatNumber(step.connections)]
-const THROUGHPUT: Column<Measurement> = ['2xx/s', (step) => formatNumber(step.requestsPerSecond)]
-const LATENCIES = (['p50', 'p90', 'p99', 'max'] as const).map(
-  (name): Column<Measurement> => [name, ({ latency }) => (latency ? formatTime(latency[name]) : '-')],
-)
-const FAILURES: Column<Measurement>[] = [
-  ['503', (step) => formatNumber(step.refused)],
-  ['Other status', otherStatuses],
-  ['Timeouts', (step) => formatNumber(step.timeouts)],
-  ['Socket errors', (step) => formatNumber(step.socketErrors)],
-]
 const SERVICE: Column<BenchStep>[] = [
-  ['Workers busy', ({ service }) => (service ? formatShare(service.workers) : '-')],
-  ['Acceptor busy', ({ service }) => (service ? formatShare(service.acceptor) : '-')],
+  { title: 'Workers busy', cell: ({ service }) => (service ? formatShare(service.workers) : '-') },
+  { title: 'Acceptor busy', cell: ({ service }) => (service ? formatShare(service.acceptor) : '-') },
 ]
-
-function tabulate<Step>(columns: Column<Step>[], steps: Step[], isLimit: (step: Step) => boolean): Table {
-  return {
-    columns: columns.map(([title, , align]) => ({ title, align: align ?? 'right' })),
-    rows: steps.map((step) => ({ cells: columns.map(([, cell]) => cell(step)), isLimit: isLimit(step) })),
-  }
-}
 
 export function describeStep(step: Measurement): string {
   const latency = step.latency ? `, p99 ${formatTime(step.latency.p99)}` : ''
-  const failed = failures(step) > 0 ? `, ${formatNumber(failures(step))} failed` : ''
+  const failed = countFailures(step) > 0 ? `, ${formatNumber(countFailures(step))} failed` : ''
   return `${formatNumber(step.requestsPerSecond)} requests a second${latency}${failed}`
 }
 
-function benchSection(run: BenchRun): Section {
-  const { steps, limit } = run
-  const service = steps.some((step) => step.service) ? SERVICE : []
-  const columns = [CONNECTIONS, THROUGHPUT, ...LATENCIES, ...FAILURES, ...service]
+/** The figures of each request at one step: the limit, or the nearest thing to it. */
+function eachRequest({ steps, limit }: BenchRun): { tables: Table[]; warnings: string[] } {
+  const step = steps.find((each) => limit && sizeOf(each) === sizeOf(limit)) ?? kneeOf(steps) ?? steps.at(-1)
+  if (!step?.requests) return { tables: [], warnings: [] }
+  const rows = step.requests.toSorted((a, b) => a.name.localeCompare(b.name))
+  const columns: Column<Named>[] = [
+    { title: 'Request', align: 'left', isKey: true, cell: (row) => row.name },
+    THROUGHPUT,
+    ...latencyColumns(rows, ['p50', 'p95', 'p99']),
+    FAILED,
+  ]
   return {
-    key: 'bench',
+    tables: [tabulate(`Each request, at ${nameStep(step)}`, columns, rows)],
+    warnings: failureWarnings(rows, ({ name }) => `for ${name}`),
+  }
+}
+
+function benchSection(run: BenchRun): Section {
+  const { steps, limit, stopped } = run
+  const service = steps.some((step) => step.service) ? SERVICE : []
+  const columns = [
+    sizeColumn(steps),
+    THROUGHPUT,
+    ...latencyColumns(steps, ['p50', 'p95', 'p99', 'max']),
+    FAILED,
+    ...service,
+  ]
+  const markOf = (step: BenchStep): Mark => {
+    if (step.partial) return 'cut short'
+    return limit && sizeOf(step) === sizeOf(limit) ? 'limit' : undefined
+  }
+  const requests = eachRequest(run)
+  const load = stopped ? [] : [generatorWarning(steps), rateWarning(run)]
+  return {
+    key: run.settings.stepsRate ? 'rates' : 'connections',
     title: '',
     description: '',
     curves: [{ name: '', steps, limit }],
-    table: tabulate(columns, steps, (step) => step.connections === limit?.connections),
-    warnings: [generatorWarning(steps), rateWarning(run)].filter((text) => text !== undefined),
+    tables: [tabulate<BenchStep>('', columns, steps, markOf), ...requests.tables],
+    warnings: [...failureWarnings(steps, (step) => `at ${nameStep(step)}`), ...requests.warnings, ...load].filter(
+      (text) => text !== undefined,
+    ),
     verdicts: [describeLimit(run), causeOf(run)].filter((text) => text !== undefined),
   }
 }
@@ -96,37 +115,46 @@ function benchSection(run: BenchRun): Section {
 function compareSection(workload: CompareRun['settings']['workloads'][number], steps: CompareStep[]): Section {
   const curves = [...new Set(steps.map((step) => step.server))].map((name) => {
     const own = steps.filter((step) => step.server === name)
-    return { name, steps: own, limit: findLimit(own) }
+    return { name, steps: own, limit: own[0].offered === undefined ? findLimit(own) : null }
   })
   const columns: Column<CompareStep>[] = [
-    ['Server', (step) => step.server, 'left'],
-    ['Workers', (step) => formatNumber(step.workers)],
-    CONNECTIONS,
+    { title: 'Server', align: 'left', isKey: true, cell: (step) => `${step.server} ×${step.workers}` },
+    sizeColumn(steps, 'Conns'),
     THROUGHPUT,
-    ...LATENCIES,
-    ['CPU/request', ({ cpuPerRequest }) => (cpuPerRequest === null ? '-' : formatTime(cpuPerRequest))],
-    ['Peak memory', (step) => formatBytes(step.peakMemory)],
-    ...(steps.some((step) => failures(step) > 0) ? FAILURES : []),
+    ...latencyColumns(steps, ['p50', 'p99']),
+    { title: 'CPU/req', cell: ({ cpuPerRequest }) => (cpuPerRequest === null ? '-' : formatTime(cpuPerRequest)) },
+    { title: 'Memory', cell: (step) => formatBytes(step.peakMemory) },
+    ...(countFailures(...steps) > 0 ? [{ ...FAILED, pageOnly: true as const }] : []),
   ]
-  const isLimit = (step: CompareStep): boolean =>
+  const markOf = (step: CompareStep): Mark =>
     curves.some(({ name, limit }) => name === step.server && limit?.connections === step.connections)
+      ? 'limit'
+      : undefined
   const byServer = curves.flatMap((curve) => curve.steps)
+  const failures = failureWarnings(byServer, (step) => `on ${step.server} at ${nameStep(step)}`)
   return {
     key: `compare ${workload.name}`,
     title: workload.title,
     description: workload.description,
     curves,
-    table: tabulate(columns, byServer, isLimit),
-    warnings: [generatorWarning(steps)].filter((text) => text !== undefined),
+    tables: [tabulate('', columns, byServer, markOf)],
+    warnings: [...failures, generatorWarning(steps)].filter((text) => text !== undefined),
     verdicts: [describeStanding(steps)].filter((text) => text !== undefined),
   }
+}
+
+function verdictOf({ verdict, stopped, settings: { thresholds = {} } }: BenchRun): View['verdict'] {
+  const reasons = verdict?.reasons ?? (stopped ? [describeStop(stopped)] : [])
+  if (reasons.length > 0) return { passed: false, text: `Failed. ${reasons.join(' ')}` }
+  const held = describeThresholds(thresholds)
+  return verdict && held ? { passed: true, text: `Passed ${held}.` } : undefined
 }
 
 export function viewOf(run: SavedRun): View {
   const { duration, warmup } = run.settings
   const timing = `${formatTime(duration)} each, after ${formatTime(warmup)} of warm-up`
   const notes = run.interrupted
-    ? ['The run was cut short. These are the steps that finished.', ...run.notes]
+    ? ['The run was cut short. This is what was measured until then.', ...run.notes]
     : run.notes
   const facts = (steps: string): View['facts'] => [
     ['Steps', steps],
@@ -134,9 +162,18 @@ export function viewOf(run: SavedRun): View {
     ['Machine', describeMachine(run.machine)],
   ]
   if (run.command === 'bench') {
-    const { method, url, rate } = run.settings
+    const { method, url, rate, requests, thresholds = {} } = run.settings
     const pace = rate === null ? '' : `, at a fixed ${formatCount(rate, 'request')} a second`
-    return { title: `${method} ${url}`, facts: facts(timing + pace), notes, sections: [benchSection(run)] }
+    const held = describeThresholds(thresholds)
+    return {
+      title: requests
+        ? `${formatCount(requests.count, 'request')} from ${requests.file}, to ${url}`
+        : `${method} ${url}`,
+      facts: held ? [...facts(timing + pace), ['Thresholds', held]] : facts(timing + pace),
+      notes,
+      sections: [benchSection(run)],
+      verdict: verdictOf(run),
+    }
   }
   const { app, workloads, rounds } = run.settings
   const sections = workloads.flatMap((workload) => {
