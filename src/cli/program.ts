@@ -2,7 +2,7 @@ import { createRequire } from 'node:module'
 import { Command, Option } from 'commander'
 import { isUpstream } from '../config/kinds.js'
 import { defaultOf, FLAG_LIST, flagOf, usageOf } from '../config/options.js'
-import { show, usageError } from '../config/usage.js'
+import { nearest, show, usageError } from '../config/usage.js'
 import { addLoadCommands } from '../load/commands.js'
 
 const { version, description } = createRequire(import.meta.url)('heddle/package.json') as {
@@ -11,7 +11,7 @@ const { version, description } = createRequire(import.meta.url)('heddle/package.
 }
 
 const VALUES_HELP = `
-Durations take ms, s or m; sizes take KiB, MiB or GiB; 0 turns a limit off.
+Durations take ms, s, m or h; sizes take KiB, MiB or GiB; 0 turns a limit off.
 Each flag is also a variable: --max-body is HEDDLE_MAX_BODY. Flags win over
 variables, and variables over the config file.
 
@@ -45,6 +45,16 @@ export function createProgram(): Command {
     })
 
   addLoadCommands(program)
+  // Commander's own guess goes by spelling, and would be `status`.
+  program.on('command:*', ([word]: string[]) => {
+    const guess = ['start', 'run', 'dev'].includes(word)
+      ? 'serve'
+      : nearest(
+          word,
+          program.commands.map((each) => each.name()),
+        )
+    program.error(`error: unknown command ${show(word)}${guess ? `\n(Did you mean ${guess}?)` : ''}`)
+  })
   return program
 }
 
@@ -72,15 +82,16 @@ function addServerFlags(command: Command): Command {
   for (const [name, entry] of FLAG_LIST) {
     const { placeholder, repeats } = entry.kind
     const flag = flagOf(name)
+    const short = name === 'port' ? '-p, ' : ''
     const fallback = defaultOf(entry)
     const option = new Option(
-      placeholder ? `${flag} <${placeholder}>` : flag,
+      placeholder ? `${short}${flag} <${placeholder}>` : flag,
       fallback ? `${entry.help} (default: ${fallback})` : entry.help,
     )
     if (repeats === 'array') option.argParser((value: string, before: string[] = []) => [...before, value])
     else if (repeats) option.argParser((value: string, before?: string) => (before ? `${before},${value}` : value))
     // Only help reads this after the option is made.
-    option.flags = usageOf(name, entry)
+    option.flags = short + usageOf(name, entry)
     command.addOption(option.helpGroup(`${entry.group}:`))
     if (!placeholder) command.addOption(new Option(flag.replace('--', '--no-')).hideHelp())
   }

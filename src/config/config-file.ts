@@ -24,7 +24,7 @@ export async function readConfigFile(path: string): Promise<Layer> {
     throw usageError(`The config file ${path} has no options. It must ${form}`)
   }
   if ('config' in given) throw usageError(`config in ${path} names another config file. Merge the two.`)
-  return readLayer(given, { base: dirname(path), label: (name) => `${name} in ${path}` })
+  return readLayer(given, { base: dirname(path), label: (name) => `${name} in ${path}`, warns: true })
 }
 
 function parseJson(text: string, path: string): unknown {

@@ -59,10 +59,29 @@ const SIZE_UNITS = { b: 1, kb: KIB, kib: KIB, mb: MIB, mib: MIB, gb: GIB, gib: G
 /** Past this, a timer would fire at once. */
 const LONGEST_TIMER = 2 ** 31 - 1
 
+const TIME_UNITS = { h: 3_600_000, m: 60_000, s: 1000, ms: 1 }
+const SEVERAL_UNITS = new RegExp(
+  `^${Object.keys(TIME_UNITS)
+    .map((unit) => `(?:(\\d+(?:\\.\\d+)?) ?${unit} ?)?`)
+    .join('')}$`,
+)
+
+/** Text such as 1m30s, with the largest unit first, as milliseconds. Any other value stays as it is. */
+function addUpUnits(value: unknown): unknown {
+  const match = typeof value === 'string' && SEVERAL_UNITS.exec(value.trim().toLowerCase())
+  if (!match || match[0] === '') return value
+  const total = Object.values(TIME_UNITS).reduce((sum, unit, i) => sum + unit * Number(match[i + 1] ?? 0), 0)
+  return Number(total.toFixed(6))
+}
+
 export const duration: Kind<number | string, number> = kind(
   'duration',
-  'a duration such as 500ms, 30s or 2m, of at most 24 days',
-  quantity({ ms: 1, s: 1000, m: 60_000 }, (n) => n <= LONGEST_TIMER),
+  'a duration such as 500ms, 30s, 1m30s or 1h, of at most 24 days',
+  v.pipe(
+    v.unknown(),
+    v.transform(addUpUnits),
+    quantity(TIME_UNITS, (n) => n <= LONGEST_TIMER),
+  ),
 )
 
 export const size: Kind<number | string, number> = kind(

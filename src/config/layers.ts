@@ -1,10 +1,11 @@
 // Validates each source of options on its own, so that a message can say where a bad value came from.
 
 import type { Kind } from './kinds.js'
-import { prefixes } from './kinds.js'
+import { duration, prefixes } from './kinds.js'
 import type { Defaults, Option, OptionName, Values } from './options.js'
 import { FLAG_LIST, OPTION_LIST, variableOf } from './options.js'
 import { nearest, show, usageError } from './usage.js'
+import { warnOfBareDuration } from './warnings.js'
 
 export interface PoolLayer extends Partial<Values> {
   prefix: string[]
@@ -20,12 +21,16 @@ export interface Source {
   base: string
   /** How a message names one of its options. */
   label(name: string): string
+  /** Whether to warn of likely mistakes. A program that calls `serve()` owns its standard error. */
+  warns?: true
 }
 
 type Readers = ReadonlyMap<string, (value: unknown, name: string, source: Source) => unknown>
 
 function readValue<Output>(kind: Kind<unknown, Output>, value: unknown, name: string, source: Source): Output {
   const result = kind.read(value, source.base)
+  if (result !== undefined && source.warns && (kind as unknown) === duration)
+    warnOfBareDuration(source.label(name), value)
   if (result !== undefined) return result
   if (kind.placeholder === 'app' && isLiveApp(value)) {
     throw usageError(
@@ -81,7 +86,7 @@ function readPools(given: unknown, key: string, source: Source): Record<string, 
       if (name === 'default') throw usageError(`${label} is the top-level app. Move its options there, or rename it.`)
       if (!/^[\w.-]+$/.test(name)) throw usageError(`${label} needs a name of letters, digits, '_', '.' and '-'.`)
       if (!isRecord(pool)) throw usageError(`${label} must be an object, as in ${example}.`)
-      const inner: Source = { base: source.base, label: (option) => source.label(`${key}.${name}.${option}`) }
+      const inner: Source = { ...source, label: (option) => source.label(`${key}.${name}.${option}`) }
       const layer = readObject(pool, POOL_READERS, inner) as Partial<PoolLayer>
       if (!layer.prefix?.length) throw usageError(`${label} needs a prefix, as in ${example}.`)
       return [name, layer as PoolLayer]
@@ -115,5 +120,5 @@ export function readVariables(env: NodeJS.ProcessEnv, above: Layer): Layer {
     }
     given[name] = value
   }
-  return readLayer(given, { base: process.cwd(), label: variableFor })
+  return readLayer(given, { base: process.cwd(), label: variableFor, warns: true })
 }

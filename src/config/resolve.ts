@@ -10,6 +10,7 @@ import type { Defaults, ServeOptions } from './options.js'
 import { flagOf } from './options.js'
 import type { PoolSettings, Settings } from './settings.js'
 import { show, usageError } from './usage.js'
+import { warnOfUnknownVariables } from './warnings.js'
 
 const ADMIN_PORT = 9464
 const LARGEST_BODIES_AT_ONCE = 4
@@ -27,8 +28,13 @@ export async function resolveSettings(options: ServeOptions): Promise<Settings> 
 
 /** For the commands: flags over variables over the config file. */
 export async function resolveCommandLine(flags: object, env: NodeJS.ProcessEnv): Promise<Settings> {
-  const given = readLayer(flags, { base: process.cwd(), label: (name) => (name === 'app' ? 'The app' : flagOf(name)) })
-  return complete(given, env, () => readVariables(env, given))
+  const given = readLayer(flags, {
+    base: process.cwd(),
+    label: (name) => (name === 'app' ? 'The app' : flagOf(name)),
+    warns: true,
+  })
+  // Afterwards, so that those of an env file count too, and also where a misspelt one is why it fails.
+  return complete(given, env, () => readVariables(env, given)).finally(() => warnOfUnknownVariables(env))
 }
 
 /** Env files add to `env`, so the variables are read anew after each step. */

@@ -3,8 +3,6 @@
 import { FLAG_LIST, variableOf } from './options.js'
 import { nearest } from './usage.js'
 
-/** Heddle sets the first itself, and the second is for the commands that talk to a server. */
-const OTHER_VARIABLES = ['HEDDLE_INSTANCE', 'HEDDLE_ADMIN']
 /** Kubernetes sets these for each Service whose name starts with "heddle". */
 const SERVICE_LINK = /_SERVICE_(HOST|PORT)|_PORT_\d+_(TCP|UDP|SCTP)/
 const PREFIX = 'HEDDLE_'
@@ -26,7 +24,7 @@ export function warnOfBareDuration(label: string, value: unknown): void {
 export function warnOfUnknownVariables(env: NodeJS.ProcessEnv): void {
   const known = FLAG_LIST.map(([name]) => variableOf(name))
   for (const [variable, value = ''] of Object.entries(env)) {
-    if (!variable.startsWith(PREFIX) || known.includes(variable) || OTHER_VARIABLES.includes(variable)) continue
+    if (!variable.startsWith(PREFIX) || known.includes(variable) || variable === 'HEDDLE_INSTANCE') continue
     if (value === '' || SERVICE_LINK.test(variable) || /^(tcp|udp|sctp):\/\//.test(value)) continue
     const guess = nearest(
       variable.slice(PREFIX.length),

@@ -30,7 +30,7 @@ test('--help lists the commands', async () => {
 test.each(['serve', 'proxy'])('%s --help lists every flag', async (command) => {
   const { code, stdout } = await heddle([command, '--help']).ended
   expect(code).toBe(0)
-  for (const [name] of FLAG_LIST) expect(stdout).toContain(`  ${flagOf(name)} `)
+  for (const [name] of FLAG_LIST) expect(stdout).toContain(` ${flagOf(name)} `)
 })
 
 test.each([

@@ -33,7 +33,7 @@ function search(
 
 const workers = (count: number) => (connections: number) => 10 * Math.min(count, connections)
 
-test('8 workers have their limit at 8, whichever one measurement is disturbed, and however much', () => {
+test('8 workers have their limit at 8, whichever one measurement is disturbed, by up to a sixth', () => {
   const disturbance = fc.tuple(fc.integer({ min: 0, max: 9 }), fc.integer({ min: 84, max: 110 }))
   fc.assert(
     fc.property(disturbance, ([bad, percent]) => {

@@ -41,15 +41,13 @@ export function addStep(steps: BenchStep[], step: BenchStep): void {
   steps[index] = { ...middle, service: middle === again ? latest : service, repeats: all }
 }
 
-function doubtfulStep(steps: BenchStep[], knee: BenchStep, below: BenchStep): BenchStep | undefined {
-  const best = bestOf(steps) ?? knee
-  const share = (rate: number): number => rate / best.requestsPerSecond
-  const isClose = share(below.requestsPerSecond) >= LEVEL - Math.max(DOUBT, Math.min(2 * DOUBT, noiseOf(below)))
-  // Fewer connections never get less each, so a step that did was disturbed.
-  const inProportion = (knee.requestsPerSecond * below.connections) / knee.connections
-  const wasDisturbed = share(inProportion) >= LEVEL - 2 * DOUBT && below.requestsPerSecond < 0.97 * inProportion
-  const suspects = isClose ? [below, best] : wasDisturbed ? [below] : []
-  return suspects.find((step) => timesMeasured(step) < MOST_MEASUREMENTS)
+/** `below` is the step under the limit. Once no step is left to try between them, it alone decides the limit. */
+function doubtfulStep(steps: BenchStep[], below: BenchStep, decides: boolean): BenchStep | undefined {
+  const best = bestOf(steps) ?? below
+  const shortfall = LEVEL - below.requestsPerSecond / best.requestsPerSecond
+  if (decides && shortfall <= 3 * DOUBT && timesMeasured(below) === 1) return below
+  if (shortfall > Math.max(DOUBT, Math.min(2 * DOUBT, noiseOf(below)))) return undefined
+  return [below, best].find((step) => timesMeasured(step) < MOST_MEASUREMENTS)
 }
 
 /** Halfway, until the two are within an eighth of each other. */
@@ -67,7 +65,7 @@ export function* searchConnections(steps: BenchStep[], given: number[] | null, r
     const below = knee && steps[steps.indexOf(knee) - 1]
     if (!knee || !below) return
     const narrower = given || !findLimit(steps) ? undefined : between(below.connections, knee.connections)
-    const next = doubtfulStep(steps, knee, below)?.connections ?? narrower
+    const next = doubtfulStep(steps, below, narrower === undefined)?.connections ?? narrower
     if (next === undefined) return
     yield next
   }

@@ -15,7 +15,8 @@ const LONGEST_NAME = 200
 function looksRandom(text: string): boolean {
   const words = text.replace(/%[\dA-F]{2}/gi, ' ').split(/[-_.+ ]/)
   return (
-    text.length >= 16 && words.some((word) => word.length >= 4 && !/^([A-Za-z][a-z]{0,19}){0,3}\d{0,4}$/.test(word))
+    text.length >= 16 &&
+    words.some((word) => word.length >= 4 && !/^[a-z]{0,20}([A-Z][a-z]{1,19}){0,6}\d{0,4}$/.test(word))
   )
 }
 
