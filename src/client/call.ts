@@ -38,6 +38,8 @@ export interface Outgoing {
   readonly upgrade: boolean
   /** The head says `Connection: close`. */
   readonly last?: boolean
+  /** Names the client whose credentials are passed on, if they sign in the connection. */
+  readonly signsIn?: string | undefined
   readonly timeouts: Timeouts
 }
 

@@ -20,6 +20,7 @@ export class Connection implements Timed {
   call: SocketCall | undefined
   /** It has carried a call before, so the server may have closed it meanwhile. */
   reused = false
+  reservedFor: string | undefined
   /** The server has stopped reading. Its answer may still be waiting to be read. */
   writeError: Error | undefined
   limit = 0

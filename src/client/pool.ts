@@ -5,6 +5,9 @@ import { Connection } from './connection.js'
 import { invalidOption, type PoolOptions } from './options.js'
 import { SocketCall } from './socket-call.js'
 
+/** How long a challenged connection waits for its client's answer, in milliseconds. */
+const CHALLENGE_TIME = 4000
+
 /** The connections to one origin. */
 export class Pool {
   readonly origin: string
@@ -17,6 +20,8 @@ export class Pool {
   readonly #all = new Set<Connection>()
   /** The newest is taken first: it is the least likely to have been closed, and the surplus can expire. */
   readonly #idle: Connection[] = []
+  /** Idle in the middle of a sign-in, by client. */
+  readonly #reserved = new Map<string, Connection>()
   readonly #waiting = new Set<SocketCall>()
   #hint = ''
   #idleLimit: number
@@ -33,8 +38,8 @@ export class Pool {
     this.#idleLimit = options.keepAliveTimeout
   }
 
-  acquire(call: SocketCall): void {
-    const idle = this.#idle.pop()
+  acquire(call: SocketCall, signsIn: string | undefined): void {
+    const idle = this.#takeReserved(signsIn) ?? this.#idle.pop()
     const { maxConnections } = this.#options
     if (idle) {
       idle.socket.ref()
@@ -63,12 +68,23 @@ export class Pool {
     this.#idle.push(connection)
   }
 
+  /** Keeps a connection for the next step of one client's sign-in. */
+  reserve(connection: Connection, client: string): void {
+    this.#reserved.get(client)?.destroy()
+    this.#reserved.set(client, connection)
+    connection.reservedFor = client
+    connection.call = undefined
+    connection.reused = true
+    connection.arm(CHALLENGE_TIME)
+  }
+
   withdraw(call: SocketCall): void {
     this.#waiting.delete(call)
   }
 
   onClosed(connection: Connection): void {
     this.#all.delete(connection)
+    this.#takeReserved(connection.reservedFor)
     const index = this.#idle.indexOf(connection)
     if (index !== -1) this.#idle.splice(index, 1)
     if (this.#waiting.size > 0 && this.#all.size < this.#options.maxConnections) this.#connect(this.#nextWaiting())
@@ -95,6 +111,14 @@ export class Pool {
     }
     this.#all.add(connection)
     call.attach(connection)
+  }
+
+  #takeReserved(client: string | undefined): Connection | undefined {
+    const connection = client === undefined ? undefined : this.#reserved.get(client)
+    if (connection === undefined) return undefined
+    this.#reserved.delete(client as string)
+    connection.reservedFor = undefined
+    return connection
   }
 
   #nextWaiting(): SocketCall {
@@ -124,7 +148,7 @@ export class SocketTransport implements Transport {
   start(request: Outgoing, listener: CallListener): Call {
     const pool = this.#pools.get(request.origin) ?? this.#addPool(request.origin)
     const call = new SocketCall(pool, request, listener)
-    pool.acquire(call)
+    pool.acquire(call, request.signsIn)
     return call
   }
 

@@ -11,6 +11,7 @@ import { type BodySource, type Fields, type Outgoing, SMALL_BODY } from './call.
 import { connectionOptions, endToEnd } from './hop-by-hop.js'
 import { resolveTimeouts, type Timeouts } from './options.js'
 import { endOfHead, fieldLines, invalidRequest, parseUrl } from './request-head.js'
+import { signsIn } from './sign-in.js'
 import { AsyncSource, blobSource, blockingSource, fileSource, iterableSource, toBytes } from './sources.js'
 
 type FieldValue = string | number | readonly string[] | undefined
@@ -170,7 +171,8 @@ export function prepare(
   const method = methodOf(init.method ?? request?.method, payload)
   let fields = checked(() => fieldsFrom(init.headers ?? request?.headers))
   const length = lengthToSend(payload, fields)
-  if (init.headers === undefined || 'url' in init) {
+  const passedOn = init.headers === undefined || 'url' in init
+  if (passedOn) {
     fields = withoutFields(endToEnd(fields), ['host', 'expect'])
   } else if (Number(fieldValue(fields, 'content-length') ?? length) !== length) {
     throw invalidRequest(
@@ -196,6 +198,7 @@ export function prepare(
     length,
     upgrade: false,
     last: connectionOptions(fields).includes('close'),
+    signsIn: passedOn && signsIn(fields) ? '' : undefined,
     timeouts: resolveTimeouts(init, timeouts),
   }
 }

@@ -1,5 +1,5 @@
 import { fieldValue } from '../message/fields.js'
-import { type BodyDecoder, ChunkedDecoder, ContentLengthDecoder, UntilCloseDecoder } from '../protocol/body-decoder.js'
+import { type BodyDecoder, responseDecoder } from '../protocol/body-decoder.js'
 import { copyOf } from '../protocol/copy.js'
 import { HeddleError } from '../protocol/errors.js'
 import { type ResponseHead, responseFraming } from '../protocol/response-head.js'
@@ -7,6 +7,7 @@ import { type BodySource, Call, type CallListener, type Outgoing, SMALL_BODY } f
 import type { Connection } from './connection.js'
 import type { Pool } from './pool.js'
 import { isIdempotent } from './request-head.js'
+import { isChallenge } from './sign-in.js'
 import { BytesSource } from './sources.js'
 import { RAW, Upload, type UploadListener } from './upload.js'
 
@@ -189,8 +190,7 @@ export class SocketCall extends Call implements UploadListener {
     const { bodyLength, keepAlive } = responseFraming(head, request.method)
     const bodiless = request.method === 'HEAD' || status === 204 || status === 304
     this.#keepAlive = keepAlive && request.last !== true
-    if (bodyLength === -2 || status === 101) this.#decoder = new UntilCloseDecoder()
-    else this.#decoder = bodyLength === -1 ? new ChunkedDecoder() : new ContentLengthDecoder(bodyLength)
+    this.#decoder = responseDecoder(status === 101 ? -2 : bodyLength)
     this.setHead(head, bodiless ? undefined : this.#decoder.remaining)
   }
 
@@ -265,9 +265,12 @@ export class SocketCall extends Call implements UploadListener {
     const connection = this.#connection as Connection
     this.onEmpty()
     this.#connection = undefined
-    if (this.#keepAlive && connection.writeError === undefined) {
-      this.#pool.release(connection, fieldValue((this.head as ResponseHead).fields, 'keep-alive') ?? '')
-    } else connection.destroy()
+    const head = this.head as ResponseHead
+    const { signsIn } = this.#request
+    if (!this.#keepAlive || connection.writeError !== undefined) connection.destroy()
+    else if (signsIn === undefined) this.#pool.release(connection, fieldValue(head.fields, 'keep-alive') ?? '')
+    else if (isChallenge(head)) this.#pool.reserve(connection, signsIn)
+    else connection.destroy()
   }
 
   #close(error: Error | undefined): void {

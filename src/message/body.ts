@@ -23,7 +23,7 @@ import {
 
 export type BodyInit = NonNullable<RequestInit['body']>
 
-/** A method of light messages. It gives undefined for an object that only inherits from one. */
+/** A method of light messages. It gives undefined for an object that only inherits from one, or has its own `body`. */
 export const TAKE = Symbol.for('heddle.takeContent')
 export const TEXT_TYPE = 'text/plain;charset=UTF-8'
 
@@ -126,8 +126,12 @@ export class Body {
   }
 
   #checkUsable(): void {
-    if (this.unusable) throw new TypeError('Body is unusable: Body has already been read')
+    if (this.unusable) throw unusable()
   }
+}
+
+function unusable(): TypeError {
+  return new TypeError('Body is unusable: Body has already been read')
 }
 
 function isWebStream(value: unknown): value is ReadableStream {
@@ -185,6 +189,12 @@ export function toContent(init: BodyInit | AsyncIterable<Uint8Array> | null | un
   if (init === null || init === undefined) return { content: null, type: undefined }
   const body = toBody(init)
   return { content: body.take(), type: defaultType(init, body) }
+}
+
+/** The standard's `textStream`. */
+export function textStreamOf(body: Body | null): ReadableStream<string> {
+  if (body?.unusable) throw unusable()
+  return (body?.realStream() ?? streamOfWhole(NO_BYTES)).pipeThrough(new TextDecoderStream())
 }
 
 /** The body of a light or native message, which counts as used from then on. Throws a TypeError if it was before. */

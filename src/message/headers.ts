@@ -94,20 +94,24 @@ export class LightHeaders {
   }
 
   // Iteration is live, as the standard says: each step looks at the headers as they are then.
-  *entries(): IterableIterator<[string, string]> {
+  *#entries(): IterableIterator<[string, string]> {
     for (let i = 0; i < this.#pairs().length; i++) yield [...this.#pairs()[i]]
   }
 
+  entries(): IterableIterator<[string, string]> {
+    return this.#entries()
+  }
+
   *keys(): IterableIterator<string> {
-    for (const [name] of this.entries()) yield name
+    for (const [name] of this.#entries()) yield name
   }
 
   *values(): IterableIterator<string> {
-    for (const [, value] of this.entries()) yield value
+    for (const [, value] of this.#entries()) yield value
   }
 
   [Symbol.iterator](): IterableIterator<[string, string]> {
-    return this.entries()
+    return this.#entries()
   }
 
   forEach(callback: (value: string, name: string, headers: this) => void, thisArg?: unknown): void {
@@ -118,9 +122,9 @@ export class LightHeaders {
     }
   }
 
-  /** Undefined for another library's headers, which may inherit from the global class without being one of ours. */
+  /** Undefined for headers that only inherit from the global class, or that have an iterator of their own. */
   [FIELDS](): Fields | undefined {
-    if (!(#list in this)) return undefined
+    if (!(#list in this) || this[Symbol.iterator] !== OWN_ITERATOR) return undefined
     this.#owned = false
     return this.#read()
   }
@@ -155,6 +159,7 @@ export class LightHeaders {
   }
 }
 standIn(LightHeaders, 'Headers')
+const OWN_ITERATOR: unknown = LightHeaders.prototype[Symbol.iterator]
 
 function remove(list: string[], lowerName: string, from: number): void {
   for (let at = indexOfField(list, lowerName, from); at !== -1; at = indexOfField(list, lowerName, at)) {

@@ -1,12 +1,13 @@
 import type { InspectOptions } from 'node:util'
 import { BlobSource } from './blob.js'
-import { Body, defaultType, isStreamed, TAKE, toBody } from './body.js'
+import { Body, defaultType, isStreamed, TAKE, textStreamOf, toBody } from './body.js'
 import { addBodyMethods } from './body-methods.js'
 import { CONNECTION_FIELDS } from './fetched.js'
 import { NO_FIELDS, withDefaultType, withoutFields } from './fields.js'
 import { type LazyFields, type LightHeaders, toFields, wrapFields } from './headers.js'
 import { describe, INSPECT, pick } from './inspect.js'
 import { isNative, natives, standIn } from './natives.js'
+import { overrides } from './overrides.js'
 import type { ReadLimits } from './read-limits.js'
 import { type ByteSource, type Content, isSource, streamOfSource } from './source.js'
 
@@ -174,6 +175,10 @@ export class LightRequest {
     return 'half'
   }
 
+  textStream(): ReadableStream<string> {
+    return textStreamOf(this.#body)
+  }
+
   clone(): LightRequest {
     const copy = new LightRequest(BLANK)
     copy.#body = this.#body?.clone() ?? null
@@ -186,7 +191,7 @@ export class LightRequest {
   }
 
   [TAKE](): Content | undefined {
-    return #body in this ? (this.#body?.take() ?? null) : undefined
+    return #body in this && !overrides(this, PROTOTYPE, ['body']) ? (this.#body?.take() ?? null) : undefined
   }
 
   [INSPECT](depth: number | null, options: InspectOptions): string {
@@ -200,6 +205,7 @@ export class LightRequest {
   }
 }
 standIn(LightRequest, 'Request')
+const PROTOTYPE: object = LightRequest.prototype
 
 function checkSignal(signal: AbortSignal): AbortSignal {
   if (typeof signal.aborted === 'boolean' && typeof signal.addEventListener === 'function') return signal

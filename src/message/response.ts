@@ -1,11 +1,12 @@
 import type { InspectOptions } from 'node:util'
-import { Body, type BodyInit, defaultType, TAKE, TEXT_TYPE, takeContent, toBody } from './body.js'
+import { Body, type BodyInit, defaultType, TAKE, TEXT_TYPE, takeContent, textStreamOf, toBody } from './body.js'
 import { addBodyMethods } from './body-methods.js'
 import { fieldsAfterFetch, isDecodedStream, isFetched } from './fetched.js'
 import { contentTypeOnly, type Fields, NO_FIELDS, withDefaultType } from './fields.js'
 import { isImmutable, type LightHeaders, toFields, wrapFields } from './headers.js'
 import { describe, INSPECT, pick } from './inspect.js'
 import { linkToGlobals, natives, standIn } from './natives.js'
+import { overrides } from './overrides.js'
 import type { Content } from './source.js'
 
 /** A response, taken apart for sending. */
@@ -18,13 +19,14 @@ export interface ResponseParts {
   readonly doubtful: boolean
 }
 
-/** Other libraries' responses inherit from the global class without being one of ours. For them it gives undefined. */
+/** Gives undefined for a response that only inherits from the global class, or that overrides a member of `SENT`. */
 const PARTS = Symbol.for('heddle.responseParts')
 const JSON_TYPE = 'application/json'
 const JSON_FIELDS = contentTypeOnly(JSON_TYPE)
 const TEXT_FIELDS = contentTypeOnly(TEXT_TYPE)
 const REASON = /^[\t -~\x80-\xff]*$/
 const REDIRECTS = [301, 302, 303, 307, 308]
+const SENT = ['status', 'statusText', 'headers', 'body']
 const SHOWN = ['status', 'statusText', 'headers', 'body', 'bodyUsed', 'ok', 'redirected', 'type', 'url'] as const
 
 /** A response that a client has received. Nothing is checked or decoded. */
@@ -137,23 +139,31 @@ export class LightResponse {
     return this.#body?.used ?? false
   }
 
+  textStream(): ReadableStream<string> {
+    return textStreamOf(this.#body)
+  }
+
   clone(): LightResponse {
     const copy = new LightResponse()
     copy.#body = this.#body?.clone() ?? null
     copy.#status = this.#status
     copy.#reason = this.#reason
-    copy.#headers = wrapFields(this.#currentFields(), undefined, isImmutable(this.headers))
+    copy.#headers = wrapFields(
+      this.#currentFields(),
+      undefined,
+      this.#headers !== undefined && isImmutable(this.#headers),
+    )
     copy.#url = this.#url
     copy.#fromFetch = this.#fromFetch
     return copy
   }
 
   [TAKE](): Content | undefined {
-    return #body in this ? (this.#body?.take() ?? null) : undefined
+    return #body in this && !overrides(this, PROTOTYPE, ['body']) ? (this.#body?.take() ?? null) : undefined
   }
 
   [PARTS](): ResponseParts | undefined {
-    if (!(#body in this)) return undefined
+    if (!(#body in this) || overrides(this, PROTOTYPE, SENT)) return undefined
     const fields = this.#currentFields()
     const decoded = this.#fromFetch && isDecodedStream(this.#body?.foreignStream)
     return {
@@ -175,14 +185,14 @@ export class LightResponse {
 
   #applyInit(init: ResponseInit): void {
     if (typeof init !== 'object') throw new TypeError('The options of a Response must be an object')
-    if (#status in init) {
+    if (#status in init && !overrides(init, PROTOTYPE, SENT)) {
       this.#status = init.#status
       this.#reason = init.#reason
       this.#fields = init.#currentFields()
       this.#fromFetch = init.#fromFetch
       return
     }
-    const { status, statusText, headers } = init
+    const { status, statusText, headers } = init as ResponseInit
     if (status !== undefined) {
       this.#status = status & 0xffff
       if (this.#status < 200 || this.#status > 599)
@@ -206,6 +216,7 @@ export class LightResponse {
   }
 }
 standIn(LightResponse, 'Response')
+const PROTOTYPE: object = LightResponse.prototype
 
 /** Takes a light or native response apart, which uses up its body. Undefined for any other value. */
 export function takeResponse(value: unknown): ResponseParts | undefined {

@@ -2,10 +2,18 @@
 // how many bytes at the start of the buffer are body.
 
 import { HeddleError } from './errors.js'
-import { boundedEnd, checkCount, DEFAULT_HEAD_LIMITS, type HeadLimits, tooLarge, tooManyFields } from './limits.js'
+import {
+  boundedEnd,
+  checkCount,
+  DEFAULT_HEAD_LIMITS,
+  type HeadLimits,
+  RESPONSE_HEAD_LIMITS,
+  tooLarge,
+  tooManyFields,
+} from './limits.js'
 import { BasicLineParser } from './line-parser.js'
 import type { LineScanner } from './line-scanner.js'
-import { CR, HEX_DIGIT, LF, skip } from './scan.js'
+import { CR, HEX_DIGIT, LF, skip, trimEnd } from './scan.js'
 import type { SessionInputBuffer } from './session-input-buffer.js'
 
 export interface BodyDecoder {
@@ -93,7 +101,11 @@ export class ChunkedDecoder extends SpanDecoder implements BodyDecoder {
   private extensionBytes = 0
   private trailerBytes = 0
 
-  constructor(private readonly limits: HeadLimits = DEFAULT_HEAD_LIMITS) {
+  /** `lenient` is for responses: it lets blanks pad a size line. */
+  constructor(
+    private readonly limits: HeadLimits = DEFAULT_HEAD_LIMITS,
+    private readonly lenient = false,
+  ) {
     super()
   }
 
@@ -130,7 +142,8 @@ export class ChunkedDecoder extends SpanDecoder implements BodyDecoder {
     const digitsEnd = skip(HEX_DIGIT, bytes, start, end)
     let size = 0
     for (let at = start; at < digitsEnd; at++) size = size * 16 + (bytes[at] & 0xf) + (bytes[at] > 0x39 ? 9 : 0)
-    if (digitsEnd === start || (digitsEnd < end && !areExtensions(bytes.toString('latin1', digitsEnd, end)))) {
+    const textEnd = this.lenient ? trimEnd(bytes, digitsEnd, end) : end
+    if (digitsEnd === start || (digitsEnd < textEnd && !areExtensions(bytes.toString('latin1', digitsEnd, textEnd)))) {
       scanner.fail('Invalid chunk size or extension', digitsEnd)
     }
     if (size > Number.MAX_SAFE_INTEGER - this.received) scanner.fail('The chunk size is above 2^53-1', start)
@@ -191,6 +204,12 @@ export class ChunkedDecoder extends SpanDecoder implements BodyDecoder {
     this.scanned = 0
     return lf - 1
   }
+}
+
+/** The decoder for a response body of the length that `responseFraming` gave. */
+export function responseDecoder(bodyLength: number): BodyDecoder {
+  if (bodyLength >= 0) return new ContentLengthDecoder(bodyLength)
+  return bodyLength === -1 ? new ChunkedDecoder(RESPONSE_HEAD_LIMITS, true) : new UntilCloseDecoder()
 }
 
 function areExtensions(text: string): boolean {

@@ -77,6 +77,11 @@ export class ByteWindow {
     this.end += end - start
   }
 
+  /** @internal Puts all the free room after `end`, and grows if there is none. */
+  protected reserveAll(): void {
+    this.reserve(Math.max(1, this.available()))
+  }
+
   /** @internal Makes room for `count` bytes after `end`. */
   protected reserve(count: number): void {
     const { length, bytes } = this

@@ -9,6 +9,9 @@ export interface HeadLimits {
 
 export const DEFAULT_HEAD_LIMITS: HeadLimits = { maxHead: 64 * 1024, maxFields: 256 }
 
+/** A response comes from a server that the user chose, so its size alone bounds it. */
+export const RESPONSE_HEAD_LIMITS: HeadLimits = { ...DEFAULT_HEAD_LIMITS, maxFields: 0 }
+
 /** How far a scan from `start` may go: to `end`, but over no more than `limit` bytes unless that is 0. */
 export function boundedEnd(start: number, end: number, limit: number): number {
   return limit > 0 && end - start > limit ? start + limit : end

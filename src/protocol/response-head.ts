@@ -3,7 +3,7 @@
 
 import { HeddleError } from './errors.js'
 import { listMembers } from './fields.js'
-import { boundedEnd, DEFAULT_HEAD_LIMITS, type HeadLimits, tooLarge, tooManyFields } from './limits.js'
+import { boundedEnd, type HeadLimits, RESPONSE_HEAD_LIMITS, tooLarge, tooManyFields } from './limits.js'
 import { LENIENT_PARSER } from './line-parser.js'
 import { contentEnd, type LineScanner } from './line-scanner.js'
 import { isBlank, skipBlanks, trimEnd } from './scan.js'
@@ -32,7 +32,7 @@ export class ResponseHeadParser {
   private size = 0
   private scanned = 0
 
-  constructor(private readonly limits: HeadLimits = DEFAULT_HEAD_LIMITS) {}
+  constructor(private readonly limits: HeadLimits = RESPONSE_HEAD_LIMITS) {}
 
   /** Consumes every whole line up to the end of the head, and gives the head once that is reached. */
   parse(input: SessionInputBuffer): ResponseHead | undefined {
@@ -107,7 +107,9 @@ export function responseFraming(head: ResponseHead, requestMethod: string): Resp
     if (lengths.length > 0) throw badFraming('both Content-Length and Transfer-Encoding')
     if (head.httpMinor === 0) throw badFraming('Transfer-Encoding in HTTP/1.0')
     // Transfer-Encoding is not forwarded, so a coding left on the body would pass for the content itself.
-    const applied = codings.filter((coding) => coding !== '' && coding !== 'identity').join()
+    const named = codings.filter((coding) => coding !== '')
+    const applied = named.filter((coding) => coding !== 'identity').join()
+    if (applied === 'chunked' && named.at(-1) !== 'chunked') throw badFraming('a transfer coding after chunked')
     if (applied === 'chunked') return { bodyLength: -1, keepAlive }
     if (applied !== '') throw badFraming('a transfer coding other than chunked')
   }
@@ -123,10 +125,10 @@ export function responseFraming(head: ResponseHead, requestMethod: string): Resp
 }
 
 function membersOf(fields: readonly string[], lowerName: string): string[] {
-  let members: string[] = []
+  const members: string[] = []
   for (let i = 0; i < fields.length; i += 2) {
     if (fields[i].length === lowerName.length && fields[i].toLowerCase() === lowerName) {
-      members = members.concat(listMembers(fields[i + 1]))
+      for (const member of listMembers(fields[i + 1])) members.push(member)
     }
   }
   return members

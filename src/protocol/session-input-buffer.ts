@@ -60,7 +60,7 @@ export class SessionInputBuffer extends ByteWindow {
       this.transferred += source.length
       return source.length
     }
-    this.reserve(1)
+    this.reserveAll()
     const count = this.transfer(source, this.bytes, this.end, this.bytes.length - this.end)
     if (count > 0) this.end += count
     return count
@@ -78,7 +78,7 @@ export class SessionInputBuffer extends ByteWindow {
 
   /** Waits for more bytes from the bound source. Gives their count, or -1 at the end. */
   fillBuffer(): number {
-    this.reserve(1)
+    this.reserveAll()
     const count = this.waitFor(this.bytes, this.end, this.bytes.length - this.end)
     if (count > 0) this.end += count
     return count

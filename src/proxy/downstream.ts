@@ -8,6 +8,7 @@ export interface Peer {
   field(name: string): string | undefined
   readonly httpMinor: number
   readonly peerAddress: string
+  readonly peerPort: number
   readonly peerTrusted: boolean
   readonly secure: boolean
   readonly requestId: string

@@ -2,6 +2,7 @@
 
 import type { Fields } from '../client/call.js'
 import { connectionOptions, endToEnd, HOP_BY_HOP } from '../client/hop-by-hop.js'
+import { signsIn } from '../client/sign-in.js'
 import { fieldValue, withoutFields } from '../message/fields.js'
 import type { ResponseHead } from '../protocol/response-head.js'
 import type { Peer } from './downstream.js'
@@ -29,6 +30,11 @@ function join(list: string, item: string): string {
 /** Only WebSocket is passed on. A tunnel for h2c would carry requests that the proxy never sees. */
 export function wantsWebSocket(fields: Fields, peer: Peer | undefined): boolean {
   return peer?.wantsUpgrade === true && fieldValue(fields, 'upgrade')?.toLowerCase() === 'websocket'
+}
+
+/** The client's connection, if its credentials sign in the upstream's. */
+export function signingIn(fields: Fields, peer: Peer | undefined): string | undefined {
+  return signsIn(fields) ? `${peer?.peerAddress} ${peer?.peerPort}` : undefined
 }
 
 /** The field lines for the upstream, but for `Host` and the framing. `host` and `secure` are what the client used. */
@@ -86,4 +92,18 @@ export function splitUrl(url: string): { host: string; target: string } {
   const fragment = url.indexOf('#')
   const target = url.slice(prefix.length, fragment === -1 ? url.length : fragment)
   return { host, target: target.startsWith('/') ? target : `/${target}` }
+}
+
+/** A `..` segment or a backslash, with which a path as sent can lead elsewhere than the same path in a URL. */
+const DETOUR = /^[^?]*?(?:\\|\/(?:\.|%2e){2}(?:[/?]|$))/i
+
+/**
+ * `target` as the client has spelled it, unless the handler has changed it. A signature covers that spelling. But the
+ * handler has judged the request by its URL, so a spelling that an upstream could take for another path is not used.
+ */
+export function targetAsSent(target: string, sent: string): string {
+  if (sent === target || (sent === '*' && target === '/*')) return sent
+  const spelled = splitUrl(sent).target
+  const same = !DETOUR.test(spelled) && splitUrl(new URL(`http://host${spelled}`).href).target === target
+  return same ? spelled : target
 }

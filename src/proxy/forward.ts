@@ -26,6 +26,8 @@ export interface Forwarded {
   readonly body: Uint8Array | (BodySource & { readonly touched: boolean }) | null
   readonly length: number
   readonly upgrade: boolean
+  /** As in `Outgoing`. */
+  readonly signsIn: string | undefined
 }
 
 /** Nothing was sent, so another upstream may be tried whatever the request. */
@@ -57,7 +59,8 @@ export class Forward implements CallListener {
     this.#route = route
     this.#request = request
     this.listener = listener
-    this.#attempt(route.upstreams.pick() as Upstream)
+    const { upstreams } = route
+    this.#attempt(request.signsIn === undefined ? (upstreams.pick() as Upstream) : upstreams.pickFor(request.signsIn))
   }
 
   /** The client has gone, or unless `cancelled` has only half-closed. */
@@ -114,13 +117,17 @@ export class Forward implements CallListener {
 
   #attempt(upstream: Upstream): void {
     const { transport, timeouts, preserveHost } = this.#route
-    const { method, target, host, lines, body, length, upgrade } = this.#request
+    const { method, target, host, lines, body, length, upgrade, signsIn } = this.#request
     const head =
       `${method} ${target === '*' ? target : upstream.basePath + target} HTTP/1.1\r\n` +
       `Host: ${preserveHost && host ? host : upstream.host}\r\n${lines}` +
       (upgrade ? 'Connection: Upgrade\r\nUpgrade: websocket\r\n\r\n' : endOfHead(method, length))
     this.#upstream = upstream
-    this.call = startCall(transport, { origin: upstream.origin, method, head, body, length, upgrade, timeouts }, this)
+    this.call = startCall(
+      transport,
+      { origin: upstream.origin, method, head, body, length, upgrade, signsIn, timeouts },
+      this,
+    )
     upstream.chosen()
   }
 }

@@ -10,7 +10,15 @@ import { type HeddleError, statusOf } from '../protocol/errors.js'
 import { REASONS } from '../protocol/reasons.js'
 import type { ResponseHead } from '../protocol/response-head.js'
 import type { Downstream } from './downstream.js'
-import { PLAIN_TEXT, requestLines, responseFields, splitUrl, wantsWebSocket } from './fields.js'
+import {
+  PLAIN_TEXT,
+  requestLines,
+  responseFields,
+  signingIn,
+  splitUrl,
+  targetAsSent,
+  wantsWebSocket,
+} from './fields.js'
 import { Forward, type Forwarded, type Route } from './forward.js'
 import { DownstreamSource, Relay } from './relay.js'
 import { REFUSED_TARGET, Upstreams } from './upstreams.js'
@@ -71,7 +79,9 @@ function forwarded(request: Request, peer: Downstream | undefined): Forwarded {
   const payload = hiddenPayload(request, peer) ?? requestPayload(request)
   const length = lengthToSend(payload, fields)
   const upgrade = length === 0 && wantsWebSocket(fields, peer)
-  return { method, target: parts.target, host, lines, body: payload.body as Forwarded['body'], length, upgrade }
+  const target = peer === undefined ? parts.target : targetAsSent(parts.target, peer.target)
+  const body = payload.body as Forwarded['body']
+  return { method, target, host, lines, body, length, upgrade, signsIn: signingIn(fields, peer) }
 }
 
 /** Turns the upstream's answer to one `Request` into a `Response`. */

@@ -3,7 +3,15 @@ import { endToEnd } from '../client/hop-by-hop.js'
 import { HeddleError } from '../protocol/errors.js'
 import type { ResponseHead } from '../protocol/response-head.js'
 import type { Downstream, DownstreamListener } from './downstream.js'
-import { PLAIN_TEXT, requestLines, requestTrailers, responseFields, splitUrl, wantsWebSocket } from './fields.js'
+import {
+  PLAIN_TEXT,
+  requestLines,
+  requestTrailers,
+  responseFields,
+  signingIn,
+  splitUrl,
+  wantsWebSocket,
+} from './fields.js'
 import { Forward, type Forwarded, type Route } from './forward.js'
 import { REFUSED_TARGET } from './upstreams.js'
 
@@ -66,7 +74,8 @@ export class Relay implements CallListener, DownstreamListener {
     const lines = requestLines(fields, host, downstream.secure, downstream)
     const upgrade = length === 0 && wantsWebSocket(fields, downstream)
     const body = length === 0 ? null : this.#body(length)
-    this.adopt(new Forward(route, { method, target, host, lines, body, length, upgrade }, this))
+    const signsIn = signingIn(fields, downstream)
+    this.adopt(new Forward(route, { method, target, host, lines, body, length, upgrade, signsIn }, this))
     return true
   }
 

@@ -71,6 +71,13 @@ export class Upstreams {
     return !this.#hasBasePath || !CLIMBS.test(target)
   }
 
+  /** The same upstream for each step of one client's sign-in, as long as it is usable. */
+  pickFor(client: string): Upstream {
+    const sum = [...client].reduce((total, character) => total + character.charCodeAt(0), 0)
+    const upstream = this.all[sum % this.all.length]
+    return upstream.usable ? upstream : (this.pick() as Upstream)
+  }
+
   /** One that is set aside is chosen only when there is no other. Undefined once all have been tried. */
   pick(tried?: readonly Upstream[]): Upstream | undefined {
     const { all } = this

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import zlib from 'node:zlib'
 import { describe, expect, test } from 'vitest'
 import { truthfulFields } from '../../workers/fetch/sniff.js'
+import { nodeServer } from '../client/peers.js'
 
 const CODINGS = [
   ['gzip', zlib.gzipSync],
@@ -22,7 +23,12 @@ describe.each(CODINGS)('%s', (coding, encode) => {
     }
   })
 
-  test.each(['{"hello":"world"}', '<!DOCTYPE html><title>A page</title>', ''])('is dropped for %j', (text) => {
-    expect(truthfulFields(fields, Buffer.from(text))).toEqual([])
-  })
+  test.each(['{"hello":"world"}', '<!DOCTYPE html><title>A page</title>', ''])(
+    'is dropped for %j, if this Node can have decoded it',
+    async (text) => {
+      const { url } = await nodeServer((_, response) => response.setHeader('content-encoding', coding).end(encode('a')))
+      const decodes = (await (await fetch(url)).text()) === 'a'
+      expect(truthfulFields(fields, Buffer.from(text))).toEqual(decodes ? [] : fields)
+    },
+  )
 })

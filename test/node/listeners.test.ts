@@ -7,7 +7,7 @@ import { connect } from 'node:tls'
 import { generate } from 'selfsigned'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import WebSocket from 'ws'
-import { scratch, start } from '../support/server.js'
+import { appFile, scratch, start } from '../support/server.js'
 import { call } from './support.js'
 
 const app = (name) => join(import.meta.dirname, 'apps', name)
@@ -105,4 +105,14 @@ describe('TLS', () => {
     const options = { tlsCert: one.files.tlsCert, tlsKey: other.files.tlsKey }
     await expect(start(app('client-fetch.js'), options)).rejects.toThrow(/key/i)
   })
+})
+
+test('socket.encrypted can be assigned, and setKeepAlive chains', async () => {
+  const app = appFile(`export default ({ socket }, response) => {
+    const before = socket.encrypted
+    socket.setKeepAlive(true, 1000).encrypted = true
+    response.end(before + ' ' + socket.encrypted)
+  }`)
+  const server = await start(app, { workers: 1 })
+  for (let i = 0; i < 2; i++) expect(await (await fetch(server.url)).text()).toBe('undefined true')
 })

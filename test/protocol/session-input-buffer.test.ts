@@ -200,3 +200,22 @@ test('an idle buffer holds no storage, and borrowed memory is never written', ()
 test.each([{ bufferSize: -1 }, { maxLineLength: 1.5 }, { decoder: 'no-such-encoding' }])('%j is refused', (options) => {
   expect(() => new SessionInputBuffer(options)).toThrow(RangeError)
 })
+
+test('a source is offered all the room that available() reports', () => {
+  const input = new SessionInputBuffer(16)
+  input.fill(Buffer.from('thirteen long\nx'))
+  input.readLine()
+  expect(input.available()).toBe(15)
+  expect(input.fill({ read: (target, offset, length) => target.fill(0x79, offset, offset + length) && length })).toBe(
+    15,
+  )
+  expect([input.capacity, input.readLine(true)]).toEqual([16, `x${'y'.repeat(15)}`])
+})
+
+test('a small copy has memory of its own, and pins no slab of the Buffer pool', () => {
+  const input = new SessionInputBuffer()
+  const kept = []
+  input.fill(Buffer.alloc(100))
+  input.read({ write: (bytes) => void kept.push(bytes) })
+  expect(kept.map((bytes) => bytes.buffer.byteLength)).toEqual([100])
+})

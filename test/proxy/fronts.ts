@@ -8,9 +8,9 @@ export const FRONTS = ['heddle proxy', 'heddle proxy --mode blocking', 'proxy()'
 /** A proxy of the given kind in front of `upstreams`. One worker, so that there is one pool and one view of health. */
 export function front(kind, upstreams, options = {}) {
   const list = [upstreams].flat()
-  const { bodyTimeout } = options
+  const { bodyTimeout, preserveHost, rewriteRedirects } = options
   const source = `import { proxy } from 'heddle'
-    export default { fetch: proxy(${JSON.stringify(list)}, ${JSON.stringify({ bodyTimeout })}) }`
+    export default { fetch: proxy(${JSON.stringify(list)}, ${JSON.stringify({ bodyTimeout, preserveHost, rewriteRedirects })}) }`
   const app = kind === 'proxy()' ? appFile(source) : { upstreams: list }
   return start(app, { workers: 1, mode: kind.includes('blocking') ? 'blocking' : 'async', ...options })
 }

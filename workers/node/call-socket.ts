@@ -90,6 +90,11 @@ export abstract class CallSocket extends Duplex implements CallListener {
     return this.#call.secure || undefined
   }
 
+  /** Middleware behind a TLS proxy assigns it. */
+  set encrypted(value: unknown) {
+    Object.defineProperty(this, 'encrypted', { value, writable: true, enumerable: true, configurable: true })
+  }
+
   /** For code that sees `encrypted`. The acceptor asks for no client certificate, for which Node gives this. */
   getPeerCertificate(): object {
     return {}
@@ -104,7 +109,7 @@ export abstract class CallSocket extends Duplex implements CallListener {
     return this.localAddress ? { address: this.localAddress, family: this.localFamily, port: this.localPort } : {}
   }
 
-  // The real socket is the acceptor's, and so are its options.
+  // The real socket is the acceptor's, and so are its options. It has both of these on for every connection.
   setNoDelay(): this {
     return this
   }

@@ -1,9 +1,4 @@
-import {
-  type BodyDecoder,
-  ChunkedDecoder,
-  ContentLengthDecoder,
-  UntilCloseDecoder,
-} from '../../src/protocol/body-decoder.js'
+import { type BodyDecoder, responseDecoder, UntilCloseDecoder } from '../../src/protocol/body-decoder.js'
 import { copyOf } from '../../src/protocol/copy.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import { type ResponseHead, ResponseHeadParser, responseFraming } from '../../src/protocol/response-head.js'
@@ -93,8 +88,7 @@ export class RawResponse {
       return
     }
     this.#state = 'body'
-    if (bodyLength >= 0) this.#decoder = new ContentLengthDecoder(bodyLength)
-    else this.#decoder = bodyLength === -1 ? new ChunkedDecoder() : new UntilCloseDecoder()
+    this.#decoder = responseDecoder(bodyLength)
   }
 
   #complete(): void {

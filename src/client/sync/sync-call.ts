@@ -31,7 +31,7 @@ export class SyncCall extends Call {
 
   constructor(link: IoLink, client: number, outgoing: Outgoing, listener: CallListener) {
     super(listener)
-    const { origin, method, head, body, length, upgrade, last } = outgoing
+    const { origin, method, head, body, length, upgrade, last, signsIn } = outgoing
     const { connectTimeout, headTimeout, bodyTimeout } = outgoing.timeouts
     const request = {
       origin,
@@ -40,6 +40,7 @@ export class SyncCall extends Call {
       length,
       upgrade,
       last,
+      signsIn,
       timeouts: { connectTimeout, headTimeout, bodyTimeout },
     }
     this.#link = link
