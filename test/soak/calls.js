@@ -7,19 +7,27 @@ import { digestOf, payloadOf, piecesOf } from './payload.js'
 
 /** Longer than any of the server's own timeouts, so that only a lost call reaches it. */
 const HANG = 90_000
-const LARGEST = 4 * 2 ** 20
+export const LARGEST = 4 * 2 ** 20
 const MOST_PAUSES = 8
+
+/** What a call may bring on itself: by losing a buffer, by a whole read past the budget, or by JSON too large for the heap. */
+export const OWN_FAULTS = { lost: ['cut', 'status 500'], whole: ['status 503'], bomb: ['status 413', 'status 503'] }
 
 class ShortAnswer extends Error {}
 
+const BOMB = Buffer.alloc(LARGEST, '[{},')
+const uploads = (kind) => ['upload', 'whole', 'bomb'].includes(kind)
+
 export function planCall(id, random, prefixes) {
-  const kind = random.pick(['quick', 'quick', 'quick', 'upload', 'download', 'echo'])
-  const size = random.size(kind === 'quick' ? 4096 : LARGEST)
+  const usual = random.pick(['quick', 'quick', 'quick', 'upload', 'download', 'echo'])
+  const kind = random.chance(0.1) ? random.pick(['lost', 'whole']) : random.chance(0.005) ? 'bomb' : usual
+  const size = kind === 'bomb' ? LARGEST : random.size(kind === 'quick' ? 4096 : LARGEST)
   return {
     id,
     kind,
     size,
-    prefix: random.pick(prefixes),
+    // A listener has no whole read of Heddle's.
+    prefix: random.pick(prefixes.filter((it) => it !== '/listener' || !['whole', 'bomb'].includes(kind))),
     piece: Math.ceil(size / 50) + 1 + random.size(200_000),
     chunked: random.chance(0.5),
     keepAlive: random.chance(0.9),
@@ -32,8 +40,8 @@ export function planCall(id, random, prefixes) {
 /** Gives `correct`, `left`, `cut` or `status 503` and the like. Throws on a wrong answer or a hang. */
 export async function runCall(url, agent, plan) {
   const { id, kind, size, piece, chunked } = plan
-  const sends = kind === 'upload' || kind === 'echo'
-  const answerSize = kind === 'upload' ? 20 : size
+  const sends = uploads(kind) || kind === 'echo'
+  const answerSize = uploads(kind) ? 20 : size
   const query = new URLSearchParams({ id, kind, size, piece, ...(chunked ? {} : { length: answerSize }) })
   const outgoing = request(`${url}${plan.prefix}/?${query}`, {
     agent: plan.keepAlive ? agent : false,
@@ -62,16 +70,17 @@ export async function runCall(url, agent, plan) {
 
   const answered = new Promise((resolve, reject) => outgoing.on('response', resolve).on('error', reject))
   // A failure to send shows in the answer.
-  if (sends) pipeline(paced(piecesOf(id, size, piece), kind === 'upload'), outgoing).catch(() => {})
+  if (sends)
+    pipeline(paced(kind === 'bomb' ? [BOMB] : piecesOf(id, size, piece), uploads(kind)), outgoing).catch(() => {})
   else outgoing.end()
 
   try {
     const response = await answered
-    if ([500, 503, 504].includes(response.statusCode) && !response.headers['x-call']) {
+    if ([413, 500, 503, 504].includes(response.statusCode) && !response.headers['x-call']) {
       outgoing.destroy()
       return `status ${response.statusCode}`
     }
-    await checkAnswer(plan, response, paced(response, kind !== 'upload'), answerSize)
+    await checkAnswer(plan, response, paced(response, !uploads(kind)), answerSize)
     return 'correct'
   } catch (error) {
     // Node's client drops the rest of a body once its request is destroyed, and may still end it cleanly.
@@ -87,7 +96,7 @@ async function checkAnswer({ id, kind, size, piece }, response, body, answerSize
   if (response.statusCode !== 200) throw new Error(`Status ${response.statusCode}`)
   if (response.headers['x-call'] !== String(id)) throw new Error(`The head of call ${response.headers['x-call']}`)
   let received = 0
-  const digest = kind === 'upload' && digestOf(piecesOf(id, size, piece))
+  const digest = uploads(kind) && digestOf(piecesOf(id, size, piece))
   const expected = digest ? (length) => digest.subarray(received, received + length) : payloadOf(id)
   for await (const each of body) {
     if (!each.equals(expected(each.length))) throw new Error(`Wrong bytes after ${received}`)

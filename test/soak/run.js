@@ -1,6 +1,7 @@
 // npm run soak -- [--seconds 60] [--seed N]
 //
 // Clients mix quick calls, streams, slow reads and writes, and aborts, against each app shape and mode, in rounds.
+// Some calls lose a buffer, read a body whole or send JSON too large for the heap, which may cost that call alone.
 // Every round reloads the app, which may fail no call. Every other round also terminates workers, which may fail
 // calls, but only in ways that the client sees. After each round the server must be back at rest.
 // The seed fixes each client's plans and the order of faults; how threads interleave still varies.
@@ -14,7 +15,7 @@ import { isDeepStrictEqual, parseArgs } from 'node:util'
 import { setEnvironmentData } from 'node:worker_threads'
 import { resolveSettings } from '../../dist/src/config/resolve.js'
 import { startServer } from '../../dist/src/server/start.js'
-import { planCall, runCall } from './calls.js'
+import { LARGEST, OWN_FAULTS, planCall, runCall } from './calls.js'
 import { randomOf } from './random.js'
 
 const CLIENTS = 24
@@ -45,7 +46,10 @@ process.on('worker', (thread) => {
 })
 
 console.log(`Soak of ${seconds} s with --seed ${seed}`)
-const server = await startServer(await resolveSettings({ app: app('fetch'), port: 0, workers: 2, logLevel, pools }))
+const limits = { workerHeap: '96MiB', maxBufferedTotal: LARGEST }
+const server = await startServer(
+  await resolveSettings({ app: app('fetch'), port: 0, workers: 2, logLevel, pools, ...limits }),
+)
 let lastId = 0
 
 // The first round is not compared with: Node opens a spare descriptor on its first connection, and keeps it.
@@ -56,6 +60,7 @@ const memory = []
 for (let round = 1; round <= rounds; round++) {
   const tally = await runRound(round, seconds / rounds, round % 2 === 1)
   await waitForRest(start)
+  await checkBudgetIsFree()
   memory.push(await measureMemory())
   const sizes = Object.entries(memory.at(-1)).map(([name, bytes]) => `${name} ${(bytes / MIB).toFixed(1)} MiB`)
   const counts = Object.entries(tally).map(([name, count]) => `${count} ${name}`)
@@ -98,7 +103,8 @@ async function runRound(round, duration, terminates) {
       count(outcome)
       const call = JSON.stringify(plan)
       if (outcome === 'correct') assert.equal(Atomics.load(runs, plan.id), 1, `Not one run of ${call}`)
-      else if (outcome !== 'left') assert.ok(terminates, `With no worker terminated, "${outcome}" for ${call}`)
+      else if (outcome !== 'left' && !OWN_FAULTS[plan.kind]?.includes(outcome))
+        assert.ok(terminates, `With no worker terminated, "${outcome}" for ${call}`)
       if (outcome === 'status 503') await delay(20)
     }
   }
@@ -132,6 +138,12 @@ async function runRound(round, duration, terminates) {
   assert.equal(twice, -1, `Call ${firstId + twice} ran twice`)
   assert.ok(tally.correct > 0, `No call of round ${round} was answered`)
   return tally
+}
+
+/** A body as large as the whole budget is read only if every earlier one has given its share back. */
+async function checkBudgetIsFree() {
+  const plan = { id: ++lastId, kind: 'whole', size: LARGEST, piece: MIB, prefix: '' }
+  assert.equal(await runCall(server.url, undefined, plan), 'correct', 'The budget for whole bodies has leaked')
 }
 
 function stateOfServer() {

@@ -12,7 +12,19 @@ export function begin(url) {
   Atomics.add(runs, id, 1)
   const headers = { 'x-call': String(id) }
   if (query.has('length')) headers['content-length'] = query.get('length')
-  return { kind: query.get('kind'), headers, pieces: piecesOf(id, size, Number(query.get('piece'))) }
+  const kind = query.get('kind')
+  const pieces = piecesOf(id, size, Number(query.get('piece')))
+  return { kind, headers, pieces: kind === 'lost' ? losing(pieces, id) : pieces }
+}
+
+/** Detaches each piece soon after it has been handed over, or now and then before. */
+function* losing(pieces, id) {
+  for (const piece of pieces) {
+    const copy = new Uint8Array(piece)
+    const detach = () => structuredClone(copy.buffer, { transfer: [copy.buffer] })
+    ;[queueMicrotask, process.nextTick, setImmediate, (now) => now()][id % 4](detach)
+    yield copy
+  }
 }
 
 export async function digestOfStream(stream) {

@@ -11,6 +11,8 @@ export default {
     const { kind, headers, pieces } = begin(request.url)
     for (const [name, value] of Object.entries(headers)) response.setHeader(name, value)
     if (kind === 'upload') response.write(digestOf(piecesIn(request.body)))
+    else if (kind === 'whole') response.write(digestOf([request.body.bytes()]))
+    else if (kind === 'bomb') request.body.json()
     else for (const piece of kind === 'echo' ? piecesIn(request.body) : pieces) response.write(piece)
   },
 }
