@@ -1,6 +1,6 @@
 // The piscina task of a worker: it loads the app and serves until the pool ends the thread.
 
-import { setInterval, setTimeout } from 'node:timers'
+import { setInterval } from 'node:timers'
 import { getHeapStatistics } from 'node:v8'
 import { threadId } from 'node:worker_threads'
 import { setBlockingHost } from '../src/channel/blocking-host.js'
@@ -16,13 +16,11 @@ import { endWorker } from './program/ending.js'
 import { holdEventLoop } from './program/event-loop.js'
 import { type Host, hostOf } from './program/host.js'
 import type { WorkerContext } from './runtime/app.js'
+import { containCrashes } from './runtime/containment.js'
 import { Outbox } from './runtime/outbox.js'
 import { ServeLoop } from './runtime/serve-loop.js'
 import { captureOutput } from './runtime/stdio.js'
 import { startTelemetry } from './telemetry/telemetry.js'
-
-/** How long a crashing worker may take to report the app's last metrics. */
-const LAST_WORDS = 100
 
 /** Never resolves: a thread that has loaded an app must not go back to piscina for another task. */
 export async function run(task: WorkerTask): Promise<never> {
@@ -82,9 +80,11 @@ export async function run(task: WorkerTask): Promise<never> {
       })
     })
     setBlockingHost(loop)
-    beforeCrash(() => {
-      loop.halt()
-      return telemetry.flush()
+    containCrashes(loop, {
+      // An app with a handler of its own decides for itself.
+      ignores: (error) => process.listenerCount('uncaughtException') > 1 || survivesLateWrite(error),
+      backgroundDone,
+      flush: () => telemetry.flush(),
     })
     heartbeat()
     outbox.message(LOADED, app.shape)
@@ -103,22 +103,4 @@ async function load(task: WorkerTask, context: WorkerContext, host: Host): Promi
   if (!task.nativeGlobals) installGlobals()
   if (typeof task.app === 'string') return (await import('./loader/load-app.js')).loadApp(task.app, context, host)
   return (await import('./proxy/proxy-app.js')).proxyApp(task.app.upstreams, task)
-}
-
-/** Runs `prepare` before an uncaught error ends the thread. An app with a handler of its own decides for itself. */
-function beforeCrash(prepare: () => Promise<void>): void {
-  let crashing = false
-  const onUncaught = (error: unknown): void => {
-    if (crashing || process.listenerCount('uncaughtException') > 1 || survivesLateWrite(error)) return
-    crashing = true
-    const crash = (): void => {
-      process.off('uncaughtException', onUncaught)
-      process.nextTick(() => {
-        throw error
-      })
-    }
-    setTimeout(crash, LAST_WORDS)
-    prepare().then(crash, crash)
-  }
-  process.on('uncaughtException', onUncaught)
 }

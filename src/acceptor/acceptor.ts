@@ -66,9 +66,15 @@ export class Acceptor {
     return bytes
   }
 
+  /** From now on each response asks its client to close, which a worker cannot add. */
+  askClientsToLeave(): void {
+    this.context.closing = true
+    for (const call of this.scheduler.calls.list()) this.scheduler.lender.recall(call)
+  }
+
   /** Stops accepting. Resolves when only upgraded connections are left, or at `destroy`. */
   drain(): Promise<void> {
-    this.context.closing = true
+    this.askClientsToLeave()
     this.context.draining = true
     this.listener.stopAccepting()
     return this.sweepUntil((connection) => connection.upgraded)

@@ -9,8 +9,9 @@
 // the end of its response.
 
 import type { Socket } from 'node:net'
-import { HTTP_1_0, MAX_INLINE_BODY } from '../channel/call-queue.js'
+import { HTTP_1_0, MAX_INLINE_BODY, WANTS_UPGRADE } from '../channel/call-queue.js'
 import { CLOSE, END, RELEASE, UNFRAMED } from '../channel/frames.js'
+import { latin1 } from '../channel/text.js'
 import { ChunkedDecoder, ContentLengthDecoder, UntilCloseDecoder } from '../protocol/body-decoder.js'
 import { HeddleError, statusOf } from '../protocol/errors.js'
 import { RequestHeadParser } from '../protocol/request-head.js'
@@ -26,6 +27,10 @@ import { Transport, type TransportOwner } from './transport.js'
 
 /** Input that nobody takes yet is read up to here, so that a FIN behind a small request is still seen. */
 const PAUSE_AT = 16 * 1024
+/** A client that only half-closes does so with its request. A FIN this much later says that it has given up. */
+const LATE_FIN = 100
+/** A call that has been open this long has its connection probed by the kernel, so that a vanished client is noticed. */
+const PROBE_AFTER = 1000
 const LASTING_STALL = 100
 const LINGER_IDLE = 5_000
 const LINGER_TOTAL = 30_000
@@ -56,6 +61,8 @@ export class Connection implements Client, TransportOwner {
   /** The parser holds a whole head that has to wait for the calls before it. */
   private headReady = false
   private body: RequestBody | undefined = undefined
+  /** The call whose worker may write to the socket. Until it is returned, this thread must not, nor close it. */
+  private borrower: HttpCall | undefined = undefined
   private used = false
   private advancing = false
   /** Whether the last step stopped for want of input. */
@@ -78,6 +85,7 @@ export class Connection implements Client, TransportOwner {
 
   onData(bytes: Buffer, length: number): void {
     const now = this.scheduler.beginTurn()
+    if (this.borrower !== undefined) this.scheduler.settle(this.borrower)
     this.context.traffic.receivedBytes += length
     this.readAt = now
     if (this.body !== undefined) this.body.dueSince = now
@@ -87,7 +95,15 @@ export class Connection implements Client, TransportOwner {
   }
 
   onEnd(): void {
-    this.endedAt = this.scheduler.beginTurn()
+    const { scheduler } = this
+    const now = scheduler.beginTurn()
+    if (this.borrower !== undefined) scheduler.settle(this.borrower)
+    const { first } = this.pipeline
+    if (first !== undefined && now - this.readAt >= LATE_FIN && scheduler.giveUp(first)) {
+      this.destroy()
+      return
+    }
+    this.endedAt = now
     this.advance()
     if (!this.upgraded) this.pipeline.signal()
   }
@@ -106,6 +122,22 @@ export class Connection implements Client, TransportOwner {
     this.scheduler.beginTurn()
     this.stop('closed')
     this.forget(this)
+  }
+
+  mayClose(): boolean {
+    return this.borrower === undefined || this.scheduler.lender.recall(this.borrower)
+  }
+
+  onSocketReturned(): void {
+    this.borrower = undefined
+    this.transport.finishClose()
+  }
+
+  noteWritten(call: HttpCall, status: number, length: number): void {
+    call.status = status
+    call.response = 'streaming'
+    call.sentBytes += length
+    this.context.traffic.sentBytes += length
   }
 
   awaitsBody(call: HttpCall): boolean {
@@ -209,6 +241,7 @@ export class Connection implements Client, TransportOwner {
     const { limits, draining } = this.context
     const past = (since: number, limit: number): boolean => limit > 0 && now - since >= limit
     const body = this.body
+    if (past(this.pipeline.first?.receivedAt ?? now, PROBE_AFTER)) this.transport.probe()
     if (this.transport.backedUp) {
       if (past(this.pipeline.movedAt, LASTING_STALL)) this.pipeline.noteStall()
       if (this.transport.hasMoved()) this.pipeline.movedAt = now
@@ -263,10 +296,19 @@ export class Connection implements Client, TransportOwner {
         return false
       }
     }
-    this.headReady = this.pipeline.first !== undefined && !mayRunSideBySide(parser)
+    this.headReady = this.pipeline.first !== undefined && !this.mayRunEarly()
     if (this.headReady) return false
     this.admit()
     return true
+  }
+
+  /** In a blocking pool, a call whose output has to wait would keep its worker for as long as the client likes. */
+  private mayRunEarly(): boolean {
+    const { parser, input } = this
+    if (!mayRunSideBySide(parser)) return false
+    return !this.scheduler.takesWholeWorker(
+      latin1(input.bytes, input.start + parser.targetStart, input.start + parser.targetEnd),
+    )
   }
 
   private admit(): void {
@@ -289,9 +331,23 @@ export class Connection implements Client, TransportOwner {
       call.after = 'close'
       scheduler.reject(call, bodyTooLarge(maxBody))
     } else {
+      if (inline && this.mayLend(call)) call.descriptor = this.transport.fd
       scheduler.submit(call, bytes, start, start + size)
+      if (call.lentBy !== undefined) this.borrower = call
     }
     input.consume(size)
+  }
+
+  /** Only where the response needs nothing from this side: no turn to wait for, no field, and no close after it. */
+  private mayLend(call: HttpCall): boolean {
+    const plain = call.after === 'reuse' && (call.flags & (HTTP_1_0 | WANTS_UPGRADE)) === 0
+    return (
+      plain &&
+      call === this.pipeline.first &&
+      this.transport.writesDirectly &&
+      !this.context.closing &&
+      this.endedAt === 0
+    )
   }
 
   private readBody(body: RequestBody): boolean {
@@ -337,6 +393,8 @@ export class Connection implements Client, TransportOwner {
   }
 
   private append(): HttpCall {
+    // The calls behind it wait for its end, so that must not go unnoticed.
+    if (this.borrower !== undefined) this.scheduler.lender.recall(this.borrower)
     const call = this.context.newCall(this)
     this.pipeline.append(call)
     this.used = true

@@ -14,6 +14,7 @@ export interface ListenerSettings {
   readonly tlsCert: string | undefined
   readonly tlsKey: string | undefined
   readonly tlsPassphrase: string | undefined
+  readonly reusePort: boolean
   readonly headTimeout: number
 }
 
@@ -57,7 +58,13 @@ export class Listener {
     this.server = server
     if (path !== undefined) await removeIfStale(path)
     try {
-      await once(server.listen({ ...(path === undefined ? { host, port } : { path }), backlog: BACKLOG }), 'listening')
+      await once(
+        server.listen({
+          ...(path === undefined ? { host, port, reusePort: this.settings.reusePort } : { path }),
+          backlog: BACKLOG,
+        }),
+        'listening',
+      )
     } catch (error) {
       throw listenError(error, path ?? `${host ?? ''}:${port}`, path === undefined ? '--port' : '--socket', '--host')
     }
@@ -157,6 +164,7 @@ export function listenError(cause: unknown, where: string, portFlag: string, hos
   const explanations: Record<string, string> = {
     EADDRINUSE: `it is already in use (EADDRINUSE). Stop the program that has it, or choose another with ${portFlag}.`,
     EACCES: `permission is denied (EACCES). Choose another with ${portFlag}.`,
+    ENOTSUP: 'this system cannot share a port between processes (ENOTSUP). Leave out --reuse-port.',
     EADDRNOTAVAIL: notLocal,
     ENOTFOUND: notLocal,
     EAI_AGAIN: notLocal,

@@ -64,7 +64,7 @@ export class Pipeline {
     call.client = undefined
     call.next = undefined
     // A head that could not be parsed is no call to report.
-    if (call.method !== '') this.context.events.callEnded(call, this.context.scheduler.now)
+    if (call.method !== '') this.context.events.callEnded(call, call.answeredAt || this.context.scheduler.now)
   }
 
   /** Writes what the call that is now first had to hold. */

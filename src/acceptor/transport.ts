@@ -18,12 +18,16 @@ export interface TransportOwner {
   /** Bytes that had backed up were written, perhaps not yet all. */
   onWritten(): void
   onClose(): void
+  /** Asked before the descriptor is closed. After false, it stays open until `finishClose`. */
+  mayClose(): boolean
 }
 
 interface WithHandle {
   _handle: { fd: number; writeQueueSize?: number } | null
 }
 
+/** Milliseconds of silence until the kernel asks whether the peer is still there. */
+const PROBE_IDLE = 30_000
 const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)
 
 function ignore(): void {}
@@ -33,11 +37,14 @@ export class Transport {
   backedUp = false
   /** Set while `readInto` is worth a try. */
   mayHaveMore = false
+  /** -1 without direct I/O. */
+  readonly fd: number = -1
   private readonly socket: Socket
   private readonly owner: TransportOwner
-  private readonly fd: number = -1
   private reading = true
+  private probed = false
   private unwritten: number | undefined = undefined
+  private heldClose: (() => void) | undefined = undefined
   private afterWrite: (() => void) | undefined = undefined
 
   /** `accepted` must be paused, and allow half-open connections. */
@@ -63,6 +70,11 @@ export class Transport {
           },
         },
       } as SocketConstructorOpts)
+      // Every close comes through here, also the one that Node makes by itself after a failed read.
+      this.socket._destroy = (error, done) => {
+        this.heldClose = () => Socket.prototype._destroy.call(this.socket, error, done)
+        if (owner.mayClose()) this.finishClose()
+      }
     }
     this.socket.on('end', () => owner.onEnd())
     this.socket.on('close', () => owner.onClose())
@@ -137,6 +149,12 @@ export class Transport {
     return this.unwritten !== before
   }
 
+  /** Turns TCP keep-alive on. */
+  probe(): void {
+    if (!this.probed) this.socket.setKeepAlive(true, PROBE_IDLE)
+    this.probed = true
+  }
+
   /** Sends FIN after all that was written, and goes on reading. */
   end(): void {
     this.socket.end()
@@ -144,6 +162,13 @@ export class Transport {
 
   destroy(): void {
     this.socket.destroy()
+  }
+
+  /** Carries out a close that `mayClose` has put off, if there is one. */
+  finishClose(): void {
+    const { heldClose } = this
+    this.heldClose = undefined
+    heldClose?.()
   }
 
   /** Closes so that the client sees an error, not an end, where the kind of socket can. */
@@ -157,7 +182,7 @@ export class Transport {
   }
 
   /** A destroyed socket's descriptor is closed, and may already be another client's. */
-  private get writesDirectly(): boolean {
+  get writesDirectly(): boolean {
     return this.fd >= 0 && !this.backedUp && !this.socket.destroyed
   }
 
@@ -201,6 +226,7 @@ async function echoDirectly(): Promise<boolean> {
       onEnd: () => transport?.end(),
       onWritten: ignore,
       onClose: ignore,
+      mayClose: () => true,
     })
     return Buffer.concat(await client.end('echo').toArray({ signal })).toString() === 'echo'
   } finally {

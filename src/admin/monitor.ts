@@ -46,6 +46,8 @@ export interface PoolView {
   readonly queueLength: number
   readonly callsInFlight: number
   readonly workers: readonly WorkerView[]
+  /** At most 32, those that have taken the most time first. `cost` is milliseconds of the event loop for each call. */
+  readonly heavyRoutes: readonly { readonly route: string; readonly cost: number; readonly requests: number }[]
 }
 
 export interface TrafficView {
@@ -65,6 +67,8 @@ export interface ServerView {
   readonly traffic: TrafficView
   readonly pools: readonly PoolView[]
   openCalls(): CallView[]
+  /** Resolves once every response that a client may have seen is counted. A worker that writes one reports it after. */
+  settled(): Promise<void>
 }
 
 export type RestartReason = 'error' | 'exit' | 'heap' | 'stuck' | 'deadline' | 'recycle' | 'reload'

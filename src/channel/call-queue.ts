@@ -1,4 +1,4 @@
-// A pool's queue of calls. The acceptor appends; any free worker claims the oldest.
+// A queue of calls. The acceptor appends; any free worker claims the oldest.
 //
 // There is no lock, and a worker holds nothing while it looks at an entry: it copies the entry first, then swaps the
 // entry's ticket for its own id. If the swap succeeds the copy was whole, the claim names its owner, and the memory
@@ -18,6 +18,7 @@ const CONTROL_BYTES = 256
 /** A ticket while it waits, minus the worker's id once claimed, WITHDRAWN if the acceptor took it back. */
 const STATE = 0
 const SLOT = 1
+/** In its upper half, the call's cost. */
 const FLAGS = 2
 const PEER_PORT = 3
 /** Offsets of its bytes: the peer's address, the head, and the body if that came along. */
@@ -44,6 +45,10 @@ export const MAX_INLINE_BODY = 32 * 1024
 export const HTTP_1_0 = 1
 export const WANTS_UPGRADE = 2
 export const HAS_REQUEST_ID = 4
+export const HEAVY = 8
+/** The worker is to report what the call cost: as far as it can tell for free, or by tracing it. */
+export const TIMED = 16
+export const TRACED = 32
 
 /** What the acceptor says about a call. */
 export interface QueuedCall {
@@ -51,6 +56,8 @@ export interface QueuedCall {
   /** Counts the server's calls. */
   readonly number: number
   readonly flags: number
+  /** Milliseconds of the event loop, as expected of a heavy call. */
+  readonly cost: number
   readonly peerAddress: string
   readonly peerPort: number
   readonly headLength: number
@@ -97,6 +104,13 @@ class QueueEnd {
     return (Atomics.load(this.control, TAIL) - next) | 0
   }
 
+  /** When the oldest waiting call arrived; Infinity if none waits. */
+  get oldestAt(): number {
+    const next = Atomics.load(this.control, NEXT)
+    if (next === Atomics.load(this.control, TAIL)) return Number.POSITIVE_INFINITY
+    return this.doubles[(entryOf(next) >> 1) + RECEIVED_AT]
+  }
+
   protected pass(sequence: number): void {
     Atomics.compareExchange(this.control, NEXT, sequence, (sequence + 1) | 0)
   }
@@ -124,7 +138,7 @@ export class QueueWriter<Call extends QueuedCall> extends QueueEnd {
     const sequence = this.tail
     const at = entryOf(sequence)
     words[at + SLOT] = call.slot
-    words[at + FLAGS] = call.flags
+    words[at + FLAGS] = call.flags | (Math.min(call.cost, 0xffff) << 16)
     words[at + PEER_PORT] = call.peerPort
     words[at + START] = offset
     words[at + HEAD_START] = headStart
@@ -163,10 +177,15 @@ export class QueueWriter<Call extends QueuedCall> extends QueueEnd {
     }
   }
 
-  /** When the oldest waiting call arrived; Infinity if none waits. */
-  get oldestAt(): number {
-    const next = Atomics.load(this.control, NEXT)
-    return next === this.tail ? Number.POSITIVE_INFINITY : this.doubles[(entryOf(next) >> 1) + RECEIVED_AT]
+  /** As of the last `reap`. */
+  get oldestCall(): Call | undefined {
+    return this.oldest === this.tail ? undefined : this.calls[this.oldest & (ENTRIES - 1)]
+  }
+
+  /** A copy of a waiting entry's head and inline body. */
+  bytesOf(sequence: number): Buffer {
+    const at = entryOf(sequence)
+    return copyOf(this.data, this.words[at + HEAD_START], this.words[at + END])
   }
 
   /** Asks the next worker that claims a call to wake the acceptor. Reap once more afterwards. */
@@ -200,6 +219,7 @@ export class QueueReader extends QueueEnd {
   slot = 0
   number = 0
   flags = 0
+  cost = 0
   peerPort = 0
   /** The peer's address, then from `headStart` on the head. */
   text = ''
@@ -227,6 +247,10 @@ export class QueueReader extends QueueEnd {
     }
   }
 
+  get oldestIsHeavy(): boolean {
+    return (this.words[entryOf(Atomics.load(this.control, NEXT)) + FLAGS] & HEAVY) !== 0
+  }
+
   /** To be asked after publishing, never before. */
   get acceptorLooksSoon(): boolean {
     return Atomics.load(this.control, LOOKS_SOON) === 1
@@ -248,7 +272,8 @@ export class QueueReader extends QueueEnd {
     this.body = end > headEnd ? copyOf(this.data, headEnd, end) : undefined
     this.headStart = words[at + HEAD_START] - start
     this.slot = words[at + SLOT]
-    this.flags = words[at + FLAGS]
+    this.flags = words[at + FLAGS] & 0xffff
+    this.cost = words[at + FLAGS] >>> 16
     this.peerPort = words[at + PEER_PORT]
     this.targetStart = words[at + TARGET_START]
     this.targetEnd = words[at + TARGET_END]

@@ -17,6 +17,7 @@ const SLOT = 3
 const SERIAL = 4
 const VALUE = 5
 const EXTRA = 6
+const COUNT = 7
 const HEADER_BYTES = 32
 
 /** In place of a length: the next frame starts at offset 0. */
@@ -93,7 +94,16 @@ export class FrameWriter extends RingEnd {
   }
 
   /** Publishes the frame whose payload, of at most the reserved length, is in place. */
-  commit(type: number, flags: number, slot: number, serial: number, length: number, value = 0, extra = 0): void {
+  commit(
+    type: number,
+    flags: number,
+    slot: number,
+    serial: number,
+    length: number,
+    value = 0,
+    extra = 0,
+    count = 0,
+  ): void {
     // A wrong length would move the write position, and the reader would take payload for frames.
     if (!within(length, this.reserved)) throw new RangeError(`No room is reserved for a frame of ${length} bytes`)
     this.reserved = -1
@@ -110,6 +120,7 @@ export class FrameWriter extends RingEnd {
     words[at + SERIAL] = serial
     words[at + VALUE] = value
     words[at + EXTRA] = extra
+    words[at + COUNT] = count
     this.position = (this.position + this.skipped + frameBytes(length)) | 0
     Atomics.store(this.control, WRITE_POSITION, this.position)
   }
@@ -143,6 +154,9 @@ export class FrameReader extends RingEnd {
   serial = 0
   value = 0
   extra = 0
+  count = 0
+  /** What is wrong with the ring. Once that is set, it gives no more frames. */
+  damage: string | undefined = undefined
   start = 0
   end = 0
   private position = Atomics.load(this.control, READ_POSITION)
@@ -150,6 +164,7 @@ export class FrameReader extends RingEnd {
 
   /** Takes note of the frames published so far, and says whether any are unread. `next` gives only those. */
   refresh(): boolean {
+    if (this.damage !== undefined) return false
     this.limit = Atomics.load(this.control, WRITE_POSITION)
     return this.limit !== this.position
   }
@@ -164,16 +179,31 @@ export class FrameReader extends RingEnd {
     }
     const at = offset >> 2
     const length = words[at + LENGTH]
+    const unread = (this.limit - this.position) | 0
+    if (
+      !within(length, this.capacity - offset - HEADER_BYTES) ||
+      !within(unread, this.capacity) ||
+      frameBytes(length) > unread
+    ) {
+      this.giveUp(`a frame's length of ${length} bytes does not fit the session buffer`)
+      return false
+    }
     this.type = words[at + TYPE]
     this.flags = words[at + FLAGS]
     this.slot = words[at + SLOT]
     this.serial = words[at + SERIAL]
     this.value = words[at + VALUE]
     this.extra = words[at + EXTRA]
+    this.count = words[at + COUNT]
     this.start = offset + HEADER_BYTES
     this.end = this.start + length
     this.position = (this.position + frameBytes(length)) | 0
     return true
+  }
+
+  giveUp(damage: string): void {
+    this.damage ??= damage
+    this.limit = this.position
   }
 
   /** Gives back the room of all frames read. True if the writer was short of room; one that blocks is woken. */

@@ -17,6 +17,15 @@ export const RESPONSE_CUT = 4
 export const CALL_UPDATE = 5
 /** Either way. Value: how much more the other side may send for this call. */
 export const CREDIT = 6
+/** As a head, for a response that the worker wrote to the socket. Count: its length. The payload is the time, a double. */
+export const RESPONSE_WRITTEN = 7
+/** Likewise, but the socket took only the count. The payload is the rest. */
+export const RESPONSE_REST = 8
+/**
+ * About a route: the payload is a method, a blank and a target. Value: microseconds that a call held the event loop at
+ * a stretch, or SUSPECT. Extra: all its microseconds there.
+ */
+export const ROUTE_COST = 9
 
 // From a worker, about itself. A payload may span several frames; the last has END.
 export const FIRST_MESSAGE = 16
@@ -33,6 +42,8 @@ export const LOAD_FAILED = 21
 export const UNFINISHED = 22
 /** JSON of a `Question`. */
 export const QUESTION = 23
+/** JSON of a `Failure`. The worker takes no more calls, and ends when its open ones have. */
+export const FAILING = 31
 
 // From the acceptor.
 /** Decoded bytes of the request body. */
@@ -53,6 +64,20 @@ export const RELEASE = 2
 export const CLOSE = 4
 /** On a head: only the close marks the end of the body, so a cut has to be a reset. */
 export const UNFRAMED = 8
+/** On a head: it sets a cookie or field that `--sticky` names. */
+export const STICKS = 16
+
+/** Milliseconds of holding the event loop that make a stall, and a route heavy. */
+export const LONG_HOLD = 10
+/** In place of a time: the loop stalled while the call was open, for a reason that is not known. */
+export const SUSPECT = -1
+
+/** An uncaught error, and the call that caused it if that is known. */
+export interface Failure {
+  error: string
+  stack?: string
+  call?: { requestId: string; method: string; target: string }
+}
 
 export interface LogEntry {
   level: 'warn' | 'error'
@@ -64,7 +89,7 @@ export interface LogEntry {
 export const MAX_PIECE = 1024 * 1024
 /** The credit that a response starts with, and the least that any call is kept topped up to. */
 export const MIN_WINDOW = 64 * 1024
-const MAX_WINDOW = 3 * 1024 * 1024
+export const MAX_WINDOW = 3 * 1024 * 1024
 /** Shared out among open calls, so that many slow peers together hold little. */
 const WINDOW_BUDGET = 16 * 1024 * 1024
 /** Roughly what holding one more piece costs, so that tiny pieces cannot use up more memory than their credit. */

@@ -19,6 +19,8 @@ export interface LinkOwner {
   onMessage(type: number, payload: Buffer): void
   /** A call past its deadline keeps the worker from all others. */
   onOverdue(): void
+  /** The worker has sent something that it never should, and nothing more is read from it. */
+  onFault(damage: string): void
 }
 
 /** The acceptor's end of one worker's session buffers. It never blocks. Acceptor thread only. */
@@ -31,7 +33,10 @@ export class WorkerLink {
   readonly outbox: FrameReader = new FrameReader(this.memory.buffer, OUTBOX_OFFSET, SESSION_BUFFER_BYTES)
   readonly inbox: FrameWriter = new FrameWriter(this.memory.buffer, INBOX_OFFSET, SESSION_BUFFER_BYTES)
   openCalls = 0
+  heavyCalls = 0
   totalCalls = 0
+  /** The index of its pool. */
+  pool = -1
   /** Held up on purpose, by a debugger or a heap snapshot. The timeouts that wait for it stand still. */
   paused = false
   /** Frames that did not fit the inbox, in order. Each call's credit bounds its share. */
@@ -96,7 +101,11 @@ export class WorkerLink {
     if ((flags & END) === 0) return
     const parts = this.messageParts
     this.messageParts = []
-    this.owner.onMessage(type, parts.length === 1 ? part : Buffer.concat(parts))
+    try {
+      this.owner.onMessage(type, parts.length === 1 ? part : Buffer.concat(parts))
+    } catch (error) {
+      this.outbox.giveUp(`a message of type ${type} cannot be read (${error})`)
+    }
   }
 
   private put(

@@ -22,6 +22,11 @@ export const SERVE_ASYNC = 1
 export const SERVE_BLOCKING = 2
 export const DRAIN = 3
 
+// The kinds of call that it may take, as bits. The acceptor stores them, inverted so that fresh memory allows all.
+export const TAKES_LIGHT = 1
+export const TAKES_HEAVY = 2
+export const TAKES_ALL = 3
+
 // Gauges. The worker stores them and the acceptor reads them, without ordering: a stale value does no harm.
 /** Node's id of the thread; 0 until the serve loop's task has begun. */
 export const THREAD_ID = 0
@@ -35,36 +40,58 @@ export const OWNED_SINCE = 4
 export const CALL_COST = 5
 /** When its latest call began; 0 between turns. */
 export const CALL_START = 6
-const GAUGES = 7
+/** Counts the turns of its serve loop. */
+export const TURNS = 7
+/** Milliseconds that its event loop has been busy with no heavy call open. */
+export const LIGHT_TIME = 8
+const GAUGES = 9
 
 export class WorkerMemory {
   readonly buffer: SharedArrayBuffer
   readonly bell: Bell
   readonly gauges: Float64Array
   readonly counters: Float64Array
-  private readonly ordersWord: Int32Array
+  private readonly orderWords: Int32Array
 
   constructor(buffer: SharedArrayBuffer = new SharedArrayBuffer(OUTBOX_OFFSET + ringBytes(SESSION_BUFFER_BYTES))) {
     this.buffer = buffer
     this.bell = new Bell(buffer, BELL_OFFSET)
-    this.ordersWord = new Int32Array(buffer, ORDERS_OFFSET, 1)
+    this.orderWords = new Int32Array(buffer, ORDERS_OFFSET, 2)
     this.gauges = new Float64Array(buffer, GAUGES_OFFSET, GAUGES)
     this.counters = new Float64Array(buffer, COUNTERS_OFFSET, COUNTERS)
   }
 
   get orders(): number {
-    return Atomics.load(this.ordersWord, 0)
+    return Atomics.load(this.orderWords, 0)
+  }
+
+  get takes(): number {
+    return Atomics.load(this.orderWords, 1) ^ TAKES_ALL
+  }
+
+  assign(takes: number): void {
+    Atomics.store(this.orderWords, 1, takes ^ TAKES_ALL)
+    this.bell.ring()
   }
 
   order(orders: number): void {
-    Atomics.store(this.ordersWord, 0, orders)
+    Atomics.store(this.orderWords, 0, orders)
     this.bell.ring()
   }
+}
+
+/** The queues that a worker takes calls from. Its own holds sticky calls. */
+export interface QueueMemories {
+  light: SharedArrayBuffer
+  heavy: SharedArrayBuffer
+  own: SharedArrayBuffer | undefined
 }
 
 /** What all workers of a server are told. */
 export interface WorkerSettings {
   acceptorBell: SharedArrayBuffer
+  /** The memory of `SocketLoans`. */
+  loans: SharedArrayBuffer
   requestIdPrefix: string
   /** Put `X-Request-Id` on every response, not only where the client sent one. */
   showRequestId: boolean
@@ -90,7 +117,10 @@ export interface WorkerTask extends WorkerSettings {
   workerHeap: number
   mode: 'async' | 'blocking' | undefined
   memory: SharedArrayBuffer
-  queue: SharedArrayBuffer
+  queues: QueueMemories
+  /** Whether any route can be heavy. */
+  watchesCosts: boolean
+  sticky: readonly string[]
   /** The memory of an `AnswerSlot`. */
   answers: SharedArrayBuffer
   launch: Launch

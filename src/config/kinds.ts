@@ -233,6 +233,36 @@ export const routes: List = list(
   v.pipe(v.string(), v.regex(/^\/\S*$/)),
 )
 
+const routeChoices = list(
+  'routes',
+  'off, or a list of auto and patterns that start with a slash, such as auto,/reports/:id',
+  v.pipe(
+    v.string(),
+    v.regex(/^(auto|off|\/\S*)$/i),
+    v.transform((entry) => (entry.startsWith('/') ? entry : entry.toLowerCase())),
+  ),
+)
+
+export const heavyRoutes: List = {
+  ...routeChoices,
+  read(value, base) {
+    const entries = routeChoices.read(value, base)
+    if (entries?.length === 0) return ['off']
+    return entries?.includes('off') && entries.length > 1 ? undefined : entries
+  },
+}
+
+/** A cookie's name keeps its case, which counts. */
+export const stickySources: List = list(
+  'keys',
+  'a list of ip, cookie:<name> and header:<name>, such as cookie:connect.sid',
+  v.pipe(
+    v.string(),
+    v.regex(/^(ip|(cookie|header): ?[\w!#$%&'*+.^`|~-]+)$/i),
+    v.transform((key) => (/^cookie/i.test(key) ? `cookie${key.slice(6)}` : key.toLowerCase()).replace(' ', '')),
+  ),
+)
+
 /** Comes out as clients send it: percent-encoded, and without a slash at the end. */
 export const prefixes: List = list(
   'prefixes',

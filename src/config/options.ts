@@ -77,6 +77,12 @@ export const OPTIONS = {
     group: 'Listening',
     help: 'Listen on this Unix socket instead of a host and port',
   },
+  reusePort: {
+    kind: kinds.toggle,
+    group: 'Listening',
+    help: 'Share the port with other Heddle processes, each with its own admin port; needs Node 22.12 or later',
+    default: false,
+  },
   tlsCert: {
     kind: kinds.path,
     group: 'Listening',
@@ -117,6 +123,20 @@ export const OPTIONS = {
     group: 'Workers',
     help: 'Number of worker threads',
     computed: 'usable cores, at least 2; 16 in blocking mode',
+    perPool: true,
+  },
+  heavyRoutes: {
+    kind: kinds.heavyRoutes,
+    group: 'Workers',
+    help: 'Routes to run apart from light requests in async mode: auto to learn them, patterns, both, or off',
+    default: 'auto',
+    perPool: true,
+  },
+  sticky: {
+    kind: kinds.stickySources,
+    group: 'Workers',
+    help: 'Keep a client on one worker by ip, cookie:<name> or header:<name>',
+    default: '',
     perPool: true,
   },
   workerHeap: {

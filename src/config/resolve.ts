@@ -55,6 +55,7 @@ async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => L
     port: all.port,
     // A port that was asked for wins over a socket from a weaker source.
     socket: given.port === undefined ? all.socket : given.socket,
+    reusePort: all.reusePort,
     portGiven: chosen.port !== undefined || chosen.socket !== undefined,
     hostGiven: chosen.host !== undefined,
     args: [],
@@ -87,6 +88,7 @@ async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => L
     pools,
   }
   checkListeners(settings)
+  if (settings.reusePort) checkReusePort(settings)
   return throughLinks(settings, config)
 }
 
@@ -121,6 +123,8 @@ function poolOf(name: string, prefixes: string[], options: Merged): PoolSettings
     rewriteRedirects: options.rewriteRedirects,
     mode: options.mode,
     workers: { async: workers ?? Math.max(MIN_ASYNC_WORKERS, usableCores()), blocking: workers ?? BLOCKING_WORKERS },
+    heavyRoutes: options.heavyRoutes,
+    sticky: options.sticky,
     maxQueue: options.maxQueue,
     queueTimeout: options.queueTimeout,
     handlerTimeout: options.handlerTimeout,
@@ -151,4 +155,13 @@ function checkListeners({ tlsCert, tlsKey, socket, port, adminPort, host, adminH
   if (socket === undefined && port !== 0 && port === adminPort && host === adminHost) {
     throw usageError(`The app and the admin endpoints cannot share port ${port}. Change --port or --admin-port.`)
   }
+}
+
+/** An older Node ignores the option, and the second process would only learn that the port is in use. */
+function checkReusePort({ socket }: Settings): void {
+  const [major, minor] = process.versions.node.split('.').map(Number)
+  if (major < 22 || (major === 22 && minor < 12) || (major === 23 && minor < 1)) {
+    throw usageError(`--reuse-port needs Node 22.12, 23.1 or later, and this is ${process.version}.`)
+  }
+  if (socket !== undefined) throw usageError('--reuse-port shares a TCP port, and cannot be used with --socket.')
 }

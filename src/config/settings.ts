@@ -13,6 +13,10 @@ export interface PoolSettings {
   mode: Mode | undefined
   /** How many workers run in each mode. */
   workers: Record<Mode, number>
+  /** `off`, or any of `auto` and patterns such as `/reports/:id`. */
+  heavyRoutes: string[]
+  /** `ip`, `cookie:<name>` and `header:<name>`, the last in lower case. */
+  sticky: string[]
   maxQueue: number
   queueTimeout: number
   handlerTimeout: number
@@ -28,6 +32,7 @@ export interface Settings {
   port: number
   /** Path of a Unix socket to listen on instead of `host` and `port`. */
   socket: string | undefined
+  reusePort: boolean
   /** False where the value above is only the default, so that a program may choose. A socket counts as a port. */
   portGiven: boolean
   hostGiven: boolean

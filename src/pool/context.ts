@@ -4,7 +4,7 @@ import type { Monitor } from '../admin/monitor.js'
 import type { LogEntry } from '../channel/frames.js'
 import type { Launch, Question } from '../channel/questions.js'
 import type { WorkerLink } from '../channel/worker-link.js'
-import type { WorkerSettings } from '../channel/worker-memory.js'
+import type { QueueMemories, WorkerSettings } from '../channel/worker-memory.js'
 import type { PoolSettings } from '../config/settings.js'
 
 export interface LostCall {
@@ -15,12 +15,12 @@ export interface LostCall {
 
 /** The scheduler's side of the pool. */
 export interface CallQueue {
-  readonly queueMemory: SharedArrayBuffer
-  attach(link: WorkerLink): void
+  attach(link: WorkerLink): QueueMemories
   enlist(link: WorkerLink, blocking: boolean): void
   drain(link: WorkerLink): void
   detach(link: WorkerLink, stuck: boolean): LostCall[]
   readLastWords(link: WorkerLink): void
+  threadEnded(link: WorkerLink): void
   reap(): void
 }
 

@@ -8,6 +8,8 @@ import { reclaimShare } from '../channel/body-budget.js'
 import { describeError, withoutQuery } from '../channel/describe-error.js'
 import {
   decodeError,
+  FAILING,
+  type Failure,
   LOAD_FAILED,
   LOADED,
   LOG,
@@ -27,6 +29,8 @@ import type { RunTask, Threads } from './threads.js'
 
 /** The log names this many of the calls that a failed worker was running. */
 const CALLS_LOGGED = 20
+/** After an uncaught error, how long a worker's other calls may take, unless the drain timeout is shorter. */
+const FAILING_GRACE = 10_000
 
 /** How often a worker shows that it yields, and how often the pool looks. */
 export function heartbeatInterval(stuckTimeout: number): number {
@@ -55,6 +59,10 @@ export class PoolWorker implements LinkOwner, WorkerView {
   /** It has drained, so that its exit is no failure. */
   private ending = false
   private unfinished = false
+  /** It has had an uncaught error, and is letting its calls finish. These are the calls that caused one. */
+  private culprits: LostCall[] | undefined
+  /** It failed while serving, and has been replaced. */
+  private replaced = false
   private blocking = false
   private activeTime = 0
   private lastBeat = 0
@@ -82,7 +90,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     this.ended = new Promise((resolve) => {
       this.settleEnd = resolve
     })
-    queue.attach(this.link)
+    const queues = queue.attach(this.link)
     if (startTimeout > 0) this.timer = setTimeout(() => this.onStartTimeout(), startTimeout)
     const task = {
       ...context.workerSettings,
@@ -94,7 +102,9 @@ export class PoolWorker implements LinkOwner, WorkerView {
       workerHeap: settings.workerHeap,
       mode: settings.mode,
       memory: this.link.memory.buffer,
-      queue: queue.queueMemory,
+      queues,
+      watchesCosts: !settings.heavyRoutes.includes('off'),
+      sticky: settings.sticky,
       answers: this.answers.buffer,
       launch: context.launch(),
       heartbeatInterval: heartbeatInterval(settings.stuckTimeout),
@@ -184,6 +194,10 @@ export class PoolWorker implements LinkOwner, WorkerView {
     this.fail('deadline', 'a call past its handler timeout did not let go of it')
   }
 
+  onFault(damage: string): void {
+    this.fail('error', `its shared memory is damaged: ${damage}`)
+  }
+
   onMessage(type: number, payload: Buffer): void {
     const { context } = this
     const pool = context.settings.name
@@ -200,6 +214,8 @@ export class PoolWorker implements LinkOwner, WorkerView {
       this.settleLoad.resolve(payload.toString())
     } else if (type === QUESTION) {
       if (this.phase !== 'gone') void this.answer(JSON.parse(payload.toString()) as Question)
+    } else if (type === FAILING) {
+      this.onFailing(JSON.parse(payload.toString()) as Failure)
     } else if (type === UNFINISHED) {
       this.unfinished = true
     } else if (type === LOAD_FAILED) {
@@ -218,6 +234,26 @@ export class PoolWorker implements LinkOwner, WorkerView {
     }
     // It may have waited for another worker, and has yet to run any of the app.
     if (question.kind === 'begin' && this.phase === 'loading') this.timer?.refresh()
+  }
+
+  private onFailing({ error, stack, call }: Failure): void {
+    const { context } = this
+    const first = this.culprits === undefined
+    this.culprits ??= []
+    if (call !== undefined && this.culprits.length < CALLS_LOGGED) this.culprits.push(call)
+    if (!first) return
+    const fields = { pool: context.settings.name, worker: this.id, error, stack, requestId: call?.requestId }
+    context.log('error', 'uncaught error: the worker finishes its other requests and is replaced', fields)
+    // Not from in here: the acceptor is in the middle of this worker's frames.
+    queueMicrotask(() => {
+      if (this.phase !== 'serving') return
+      const grace = Math.min(FAILING_GRACE, context.drainTimeout || FAILING_GRACE)
+      this.phase = 'draining'
+      this.replaced = true
+      context.queue.drain(this.link)
+      this.timer = setTimeout(() => this.fail('error', `of an uncaught error: ${error}`, stack), grace)
+      this.onFailure('error')
+    })
   }
 
   private get appName(): string {
@@ -268,7 +304,8 @@ export class PoolWorker implements LinkOwner, WorkerView {
       const message = `${this.appName} failed while loading, because ${cause}${stack === undefined ? '' : `\n${stack}`}`
       this.settleLoad.reject(new HeddleError('HEDDLE_APP_FAILED', message))
     }
-    const lost = this.end(false, reason === 'stuck' || reason === 'deadline')
+    const open = this.end(this.replaced, reason === 'stuck' || reason === 'deadline')
+    const lost = [...(this.culprits ?? []), ...open]
     if (phase === 'loading') return
     context.log('error', `worker ended because ${cause}`, {
       pool: context.settings.name,
@@ -293,8 +330,10 @@ export class PoolWorker implements LinkOwner, WorkerView {
     this.phase = 'gone'
     // The thread runs on for a moment, and may still log.
     const thread = this.threads.find(threadId)
-    thread?.once('exit', () => queue.readLastWords(this.link))
-    const reclaim = (): void => reclaimShare(this.context.workerSettings.bodyBudget, this.id)
+    const reclaim = (): void => {
+      queue.threadEnded(this.link)
+      reclaimShare(this.context.workerSettings.bodyBudget, this.id)
+    }
     if (thread === undefined) reclaim()
     else thread.once('exit', reclaim)
     this.abort.abort()

@@ -3,6 +3,7 @@ import { costOf, encodeError, MIN_WINDOW } from '../channel/frames.js'
 import { requestIdOf } from '../channel/request-id.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import type { HeddleError } from '../protocol/errors.js'
+import type { Line } from './line.js'
 
 /**
  * Whoever waits for a call's response: all that the scheduler knows of a connection. Bytes are valid only during the
@@ -23,6 +24,10 @@ export interface Client {
   output(call: Call, bytes: Buffer, start: number, end: number): void
   /** Like `output`, for several pieces of `length` bytes in all. */
   outputAll(call: Call, pieces: readonly Buffer[], length: number): void
+  /** The worker has itself written the first `length` bytes of the response. */
+  noteWritten(call: Call, status: number, length: number): void
+  /** No worker can write to the socket that it lent any more. */
+  onSocketReturned(): void
   /** The worker is ready for more of the request body. */
   onCredit(call: Call, credit: number): void
   /** The response breaks off. */
@@ -53,6 +58,8 @@ export class Call implements QueuedCall {
   targetStart = 0
   targetEnd = 0
   bodyLength = 0
+  /** For a heavy call: the milliseconds of the event loop that it is expected to take. */
+  cost = 0
   givenId: string | undefined = undefined
 
   // Its life with the client.
@@ -61,6 +68,12 @@ export class Call implements QueuedCall {
   response: 'none' | 'streaming' | 'complete' = 'none'
   status = 0
   sentBytes = 0
+  /** When its worker wrote the whole response; 0 if it did not. */
+  answeredAt = 0
+  /** A socket that the worker may write the whole response to, as it stands; -1 for none. */
+  descriptor = -1
+  /** Set while that socket is lent. It outlasts `client`. */
+  lentBy: Client | undefined = undefined
 
   // Its life in the pool.
   /** The index of its pool; -1 for none. */
@@ -69,6 +82,8 @@ export class Call implements QueuedCall {
   /** `cancelled`: the client's side is over, but the worker has yet to let go. */
   stage: 'backlog' | 'queued' | 'running' | 'cancelled' | 'released' = 'released'
   slot = -1
+  /** Where it waits, or waited. */
+  line: Line | undefined = undefined
   /** Its place in the shared queue. */
   sequence = 0
   /** Its head and inline body, while the shared queue has no room for them. */
@@ -78,6 +93,10 @@ export class Call implements QueuedCall {
   /** What the worker may still send. */
   responseCredit: number = MIN_WINDOW
   signalled = false
+  /** It has been counted as given up. */
+  departed = false
+  /** Its client's address, if that is to stick to the worker that answers. */
+  newAddress: string | undefined = undefined
 
   // Its clocks.
   /** When bytes of it last moved, in either direction. */

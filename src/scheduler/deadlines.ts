@@ -3,8 +3,7 @@
 import { CANCEL } from '../channel/frames.js'
 import { HeddleError } from '../protocol/errors.js'
 import type { Call } from './call.js'
-import type { PoolQueue } from './pool-queue.js'
-import type { SchedulerEvents } from './settings.js'
+import type { PoolQueue, QueueHost } from './pool-queue.js'
 
 /** After its FIN a client may be gone, or may only have half-closed. This is how long it gets the benefit of the doubt. */
 const HALF_CLOSED_QUEUED = 1000
@@ -12,15 +11,13 @@ const HALF_CLOSED_SILENT = 5000
 /** In blocking mode: how long a worker has to let go of a call that is past its deadline. */
 const OVERDUE_GRACE = 1000
 
-interface Timekeeper {
-  readonly now: number
-  readonly events: SchedulerEvents
-  reject(call: Call, error: HeddleError): void
-}
-
-export function checkDeadlines(call: Call, pool: PoolQueue, keeper: Timekeeper): void {
-  const { now } = keeper
+export function checkDeadlines(call: Call, pool: PoolQueue, host: QueueHost): void {
+  const { now } = host
   const { client } = call
+  if (call.link?.paused) {
+    call.clockedAt = call.activeAt = now
+    return
+  }
   if (client !== undefined && client.endedAt > 0 && !client.holdsOutput(call)) {
     const since = Math.max(client.endedAt, call.activeAt, call.receivedAt + call.queueWait)
     if (now - since >= (call.waiting ? HALF_CLOSED_QUEUED : HALF_CLOSED_SILENT)) {
@@ -28,33 +25,35 @@ export function checkDeadlines(call: Call, pool: PoolQueue, keeper: Timekeeper):
       return
     }
   }
-  if (call.waiting) checkQueueTimeout(call, pool, keeper)
-  else if (call.expiredAt === 0) checkHandlerTimeout(call, pool, keeper)
+  if (call.waiting) checkQueueTimeout(call, pool, host)
+  else if (call.expiredAt === 0) checkHandlerTimeout(call, pool, host)
   else if (pool.blocking && now - call.expiredAt >= OVERDUE_GRACE) call.link?.owner.onOverdue()
 }
 
-function checkQueueTimeout(call: Call, pool: PoolQueue, keeper: Timekeeper): void {
+function checkQueueTimeout(call: Call, pool: PoolQueue, host: QueueHost): void {
   const { queueTimeout } = pool.settings
-  if (queueTimeout > 0 && keeper.now - call.receivedAt >= queueTimeout && pool.withdraw(call)) {
-    keeper.reject(call, QUEUE_TIMEOUT)
+  if (queueTimeout > 0 && host.now - Math.max(call.receivedAt, pool.pausedAt) >= queueTimeout && pool.withdraw(call)) {
+    pool.noteDeparture(call)
+    host.reject(call, QUEUE_TIMEOUT)
   }
 }
 
 const QUEUE_TIMEOUT = new HeddleError('HEDDLE_QUEUE_TIMEOUT', 'No worker was free in time; try again shortly')
 const HANDLER_TIMEOUT = new HeddleError('HEDDLE_HANDLER_TIMEOUT', 'The app did not answer within the handler timeout')
 
-function checkHandlerTimeout(call: Call, pool: PoolQueue, keeper: Timekeeper): void {
+function checkHandlerTimeout(call: Call, pool: PoolQueue, host: QueueHost): void {
   const { handlerTimeout } = pool.settings
   if (handlerTimeout === 0 || call.response !== 'none') return
   // The clock stands still while the request body is arriving or awaited: the client sets that pace.
   const receiving = call.activeAt > call.clockedAt || call.client?.awaitsBody(call) === true
-  if (!receiving) call.handlerTime += keeper.now - call.clockedAt
-  call.clockedAt = keeper.now
-  if (call.handlerTime < handlerTimeout) return
+  if (!receiving) call.handlerTime += host.now - call.clockedAt
+  call.clockedAt = host.now
+  // An answer that its worker has begun to write beats its deadline.
+  if (call.handlerTime < handlerTimeout || !host.lender.recall(call)) return
 
-  call.expiredAt = keeper.now
-  keeper.events.handlerTimedOut(call)
+  call.expiredAt = host.now
+  host.events.handlerTimedOut(call)
   // In blocking mode a handler keeps its worker after the client has left, and this ends that too.
   if (call.stage === 'cancelled') call.sendError(CANCEL, HANDLER_TIMEOUT)
-  else keeper.reject(call, HANDLER_TIMEOUT)
+  else host.reject(call, HANDLER_TIMEOUT)
 }

@@ -1,84 +1,137 @@
-// The scheduler's side of one pool: the calls that wait for it, and which worker has which call.
+// The scheduler's side of one pool: the lines that its calls wait in, and which worker has which call. There is a line
+// for light calls, one for heavy calls and, with sticky sessions, one for each worker. They share the pool's limits.
 
+import { HEAVY } from '../channel/call-queue.js'
 import { CANCEL, CREDIT, creditDue, SIGNAL } from '../channel/frames.js'
+import { latin1 } from '../channel/text.js'
 import type { WorkerLink } from '../channel/worker-link.js'
-import { DRAIN, SERVE_ASYNC, SERVE_BLOCKING } from '../channel/worker-memory.js'
+import { DRAIN, type QueueMemories, SERVE_ASYNC, SERVE_BLOCKING } from '../channel/worker-memory.js'
 import { HeddleError } from '../protocol/errors.js'
+import { Affinity } from './affinity.js'
 import type { Call } from './call.js'
 import type { CallTable } from './call-table.js'
+import type { Lender } from './lender.js'
 import { Line } from './line.js'
-import type { QueueSettings } from './settings.js'
+import { RouteCosts } from './route-costs.js'
+import { REVIEW_EVERY, Separation } from './separation.js'
+import type { QueueSettings, SchedulerEvents } from './settings.js'
 import type { Turn } from './turn.js'
 
 const LONGEST_BATCH = 128
-/** In milliseconds. The delay of an answer is at most the wait in the queue divided by the first, and at most the second. */
-const COLLECT_AFTER = 8
-const LONGEST_COLLECT = 5
 
+const QUEUE_FULL = new HeddleError(
+  'HEDDLE_QUEUE_FULL',
+  'The server is at its limit of waiting requests; try again shortly',
+)
+const OVERLOADED = new HeddleError('HEDDLE_QUEUE_TIMEOUT', 'The server is overloaded; try again shortly')
 const HALF_CLOSED = new HeddleError('HEDDLE_CLIENT_CLOSED', 'The client closed its side of the connection')
-const WORKER_FAILED = new HeddleError('HEDDLE_WORKER_FAILED', 'The worker that ran this call has failed')
-const WORKER_STUCK = new HeddleError('HEDDLE_WORKER_STUCK', 'The worker that ran this call was stuck')
+const WORKER_FAILED = new HeddleError('HEDDLE_WORKER_FAILED', 'The worker that ran this request has failed')
+const WORKER_STUCK = new HeddleError('HEDDLE_WORKER_STUCK', 'The worker that ran this request was stuck')
 
 /** What the queues of all pools share. */
 export interface QueueHost extends Turn {
   readonly calls: CallTable
+  readonly lender: Lender
+  readonly events: SchedulerEvents
   /** From now on the worker's frames are read. */
   attach(link: WorkerLink): void
   /** Reads the worker's frames once more, and then only at `readFrames`. */
   detach(link: WorkerLink): void
   readFrames(link: WorkerLink): void
+  reject(call: Call, error: HeddleError): void
   /** Within a long turn: empties the session buffers that are filling up. */
   makeRoom(): void
 }
 
 export class PoolQueue {
   readonly settings: QueueSettings
-  blocking = false
+  readonly routes: RouteCosts
+  readonly affinity: Affinity | undefined
+  /** Undefined until a worker has loaded the app. */
+  blocking: boolean | undefined = undefined
+  /** Calls that no worker had taken at the last `reap`. */
+  waiting = 0
   running = 0
+  /** When one of its workers was last seen paused. Time in the queue counts from then. */
+  pausedAt: number = Number.NEGATIVE_INFINITY
+  private readonly index: number
+  private readonly largestHead: number
   private readonly host: QueueHost
-  private readonly line: Line
+  private readonly light: Line
+  private readonly heavy: Line
+  private readonly ownLines = new Map<WorkerLink, Line>()
+  private lines: Line[]
+  private readonly separation: Separation
   private readonly links = new Map<number, WorkerLink>()
   private sinceFlush = 0
-  private collecting = false
+  private watching = false
   private readonly longestBatch: number
 
-  constructor(settings: QueueSettings, largestHead: number, host: QueueHost) {
+  constructor(settings: QueueSettings, index: number, largestHead: number, host: QueueHost) {
     this.settings = settings
+    this.index = index
+    this.largestHead = largestHead
     this.host = host
     this.longestBatch = Math.min(LONGEST_BATCH, settings.maxQueue / 2 || LONGEST_BATCH)
-    this.line = new Line(largestHead, host, this.claimed)
-  }
-
-  get queueMemory(): SharedArrayBuffer {
-    return this.line.memory
-  }
-
-  /** Calls that no worker had taken at the last `reap`. */
-  get waiting(): number {
-    return this.line.length
+    this.light = this.newLine()
+    this.heavy = this.newLine()
+    this.lines = [this.light, this.heavy]
+    this.separation = new Separation(this.light, this.heavy)
+    this.routes = new RouteCosts(settings.heavyRoutes, (route, heavy) =>
+      host.events.routeChanged(settings.name, route, heavy),
+    )
+    this.affinity = settings.sticky && new Affinity(settings.sticky)
   }
 
   /** Whether its last calls were over almost at once. */
   get cheap(): boolean {
-    return this.line.waker.cheap
+    return this.light.waker.cheap
   }
 
-  attach(link: WorkerLink): void {
+  /** Whether a worker has made room since the last `flush`. It rings for that, unless the acceptor was awake. */
+  get canRefill(): boolean {
+    return this.waiting > 0 && this.lines.some(canRefill)
+  }
+
+  linkOf(workerId: number): WorkerLink | undefined {
+    return this.links.get(workerId)
+  }
+
+  /** Gives the queues that the worker will take its calls from. */
+  attach(link: WorkerLink): QueueMemories {
+    link.pool = this.index
     this.links.set(link.id, link)
     this.host.attach(link)
+    const own = this.affinity && this.newLine()
+    if (own !== undefined) {
+      this.ownLines.set(link, own)
+      this.lines = [...this.lines, own]
+    }
+    return { light: this.light.memory, heavy: this.heavy.memory, own: own?.memory }
   }
 
   /** Lets the worker take calls. */
   enlist(link: WorkerLink, blocking: boolean): void {
     this.blocking = blocking
-    this.line.waker.serving.push(link)
     link.memory.order(blocking ? SERVE_BLOCKING : SERVE_ASYNC)
+    this.separation.add(link, this.host.beginTurn())
+    this.affinity?.add(link)
+    this.ownLines.get(link)?.setWorkers([link])
   }
 
-  /** Has the worker finish its calls and take no more. */
+  /** Has the worker finish its calls and take no more. Those that waited for it alone go to another. */
   drain(link: WorkerLink): void {
     link.memory.order(DRAIN)
-    this.dismiss(link)
+    this.separation.remove(link, this.host.beginTurn())
+    this.affinity?.remove(link)
+    const own = this.ownLines.get(link)
+    if (own === undefined) return
+    this.ownLines.delete(link)
+    this.lines = this.lines.filter((line) => line !== own)
+    for (const [call, bytes] of own.evacuate()) {
+      this.leaveLine(call)
+      this.joinLine(call, this.lineFor(call, bytes, 0), bytes, 0, bytes.length)
+    }
   }
 
   /** The worker is dead, or about to be. Delivers what it had finished, then fails and gives the calls it had not. */
@@ -88,7 +141,7 @@ export class PoolQueue {
     this.reap()
     this.links.delete(link.id)
     const lost = this.host.calls.list().filter((call) => call.link === link)
-    for (const call of lost) this.lose(call, stuck ? WORKER_STUCK : WORKER_FAILED)
+    for (const call of lost) this.lose(call, link.id, stuck ? WORKER_STUCK : WORKER_FAILED)
     return lost
   }
 
@@ -97,40 +150,59 @@ export class PoolQueue {
     this.host.readFrames(link)
   }
 
-  get full(): boolean {
-    const { maxQueue } = this.settings
-    if (maxQueue === 0 || this.waiting < maxQueue) return false
+  /** A detached worker's thread has ended, and can write to no socket any more. */
+  threadEnded(link: WorkerLink): void {
+    this.readLastWords(link)
     this.reap()
-    // A call that a free worker is about to take is not waiting for anything.
-    const free = this.blocking ? Math.max(0, this.line.waker.serving.length - this.running) : this.line.waker.sleepers
-    return this.waiting >= maxQueue + free
+    this.host.lender.writerEnded(link.id)
   }
 
-  /** `bytes[start, end)` is the call's head and inline body. */
-  enqueue(call: Call, bytes: Buffer, start: number, end: number): void {
-    this.host.calls.add(call)
-    this.line.push(call, bytes, start, end)
+  /** Queues a call whose head and inline body are `bytes[start, end)`, or refuses it. */
+  submit(call: Call, bytes: Buffer, start: number, end: number): void {
+    const { host } = this
+    if (this.blocking !== true) this.routes.classify(call, host.now)
+    if ((call.flags & HEAVY) === 0) this.separation.noteLight(host.now)
+    const line = this.lineFor(call, bytes, start)
+    if (!this.makeRoomIn(line)) {
+      host.reject(call, QUEUE_FULL)
+      return
+    }
+    host.calls.add(call)
+    if (call.descriptor >= 0 && this.blocking === false) host.lender.lend(call)
+    this.joinLine(call, line, bytes, start, end)
     // One turn can bring more calls than the queue admits, so workers must not wait for the end of a long one.
     if (++this.sinceFlush < this.longestBatch) return
     this.flush()
-    this.host.makeRoom()
+    host.makeRoom()
   }
 
   /** Learns which calls have been claimed. */
   reap(): void {
-    this.line.reap()
+    for (const line of this.lines) line.reap()
   }
 
-  /** Ends a batch of calls, mostly a turn of the event loop: refills the shared queue, and wakes workers. */
+  /** Ends a batch of calls, mostly a turn of the event loop: refills the shared queues, and wakes workers. */
   flush(): void {
     this.sinceFlush = 0
-    this.line.flush()
-    if (!this.collecting && this.waiting > 0) this.collectIfBusy()
+    for (const line of this.lines) line.flush()
   }
 
-  /** Whether a worker has made room since the last `flush`. It rings for that, unless the acceptor was awake. */
-  get canRefill(): boolean {
-    return this.line.canRefill
+  /** Once a turn: applies what depends on how long calls have waited. */
+  review(): void {
+    const { separation, host } = this
+    let watchful = separation.active
+    if (watchful && host.now - separation.reviewedAt >= REVIEW_EVERY) separation.review(host.now)
+    for (const line of this.lines) {
+      if (line.shedder.alert) this.shed(line)
+      watchful ||= line.shedder.alert
+    }
+    if (!watchful || this.waiting === 0 || this.watching) return
+    this.watching = true
+    host.clock.after(REVIEW_EVERY, this.watch)
+  }
+
+  notePauses(): void {
+    for (const link of this.links.values()) if (link.paused) this.pausedAt = this.host.now
   }
 
   /** Tops up the credit for the response. */
@@ -150,11 +222,25 @@ export class PoolQueue {
     call.sendError(SIGNAL, HALF_CLOSED)
   }
 
+  /** Its client has given up on the call, or the queue has. That is a sign of overload if it spent its time in line. */
+  noteDeparture(call: Call): void {
+    const { line } = call
+    const { now } = this.host
+    if (line === undefined || call.departed || call.response !== 'none') return
+    call.departed = true
+    const age = now - call.receivedAt
+    const mostlyInLine = call.link === undefined || call.queueWait >= age / 2
+    if (mostlyInLine && this.blocking === false && this.settings.queueTimeout > 0 && call.receivedAt > this.pausedAt) {
+      line.shedder.noteDeparture(age, line.taken, now)
+    }
+  }
+
   /** Takes a waiting call out of the queue. False if it is too late for that. */
   withdraw(call: Call): boolean {
-    if (!call.waiting || !this.line.withdraw(call)) return false
+    if (!call.waiting || !call.line?.withdraw(call)) return false
     call.queueWait = this.host.now - call.receivedAt
-    this.host.calls.remove(call)
+    this.leaveLine(call)
+    this.free(call)
     return true
   }
 
@@ -167,14 +253,84 @@ export class PoolQueue {
 
   /** The call's worker is done with it. */
   release(call: Call): void {
+    const { link } = call
+    const heavy = call.line === this.heavy ? 1 : 0
     this.running--
-    if (call.link !== undefined) call.link.openCalls--
-    this.host.calls.remove(call)
+    this.separation.heavyCalls -= heavy
+    if (link !== undefined) {
+      link.openCalls--
+      link.heavyCalls -= heavy
+    }
+    this.free(call)
+  }
+
+  private newLine(): Line {
+    return new Line(this.largestHead, this.host, this.claimed)
+  }
+
+  private lineFor(call: Call, bytes: Buffer, start: number): Line {
+    const { affinity } = this
+    if (affinity !== undefined) {
+      const link = affinity.workerFor(latin1(bytes, start, start + call.headLength), call.peerAddress, this.host.now)
+      call.newAddress = affinity.newAddress
+      if (link !== undefined) return this.ownLines.get(link) as Line
+    }
+    return (call.flags & HEAVY) === 0 ? this.light : this.heavy
+  }
+
+  /** At the pool's limit, a line that is longer gives up a call: no backlog can shut the other lines. */
+  private makeRoomIn(line: Line): boolean {
+    const { maxQueue } = this.settings
+    if (maxQueue === 0 || this.waiting < maxQueue) return true
+    this.reap()
+    // A call that a free worker is about to take is not waiting for anything.
+    if (this.waiting < maxQueue || this.freeFor(line) > Math.min(line.length, this.waiting - maxQueue)) return true
+    const longest = this.lines.reduce((most, next) => (next.length > most.length ? next : most))
+    const oldest = longest.length > line.length + 1 ? longest.oldest : undefined
+    if (oldest !== undefined && this.withdraw(oldest)) this.refuseSoon(oldest)
+    return oldest !== undefined
+  }
+
+  /** Not from in here: the caller's client is in the middle of its input, and this one would go on with its own. */
+  private refuseSoon(call: Call): void {
+    this.host.clock.afterEvent(() => this.host.reject(call, QUEUE_FULL))
+  }
+
+  private freeFor({ waker }: Line): number {
+    return this.blocking ? waker.serving.filter((link) => link.openCalls === 0).length : waker.sleepers
+  }
+
+  private joinLine(call: Call, line: Line, bytes: Buffer, start: number, end: number): void {
+    call.line = line
+    this.waiting++
+    if (line === this.heavy) this.separation.noteHeavy(call.cost, this.host.now)
+    line.push(call, bytes, start, end)
+  }
+
+  private leaveLine(call: Call): void {
+    this.waiting--
+    if (call.line === this.heavy) this.separation.heavyCalls--
+  }
+
+  private shed(line: Line): void {
+    const { now } = this.host
+    const limit = line.shedder.limit(line.longestWait(now), line.taken, now)
+    for (let call = line.oldest; call !== undefined && now - call.receivedAt > limit; call = line.oldest) {
+      if (!this.withdraw(call)) continue
+      line.shedder.noteShed(now)
+      this.host.reject(call, OVERLOADED)
+    }
+  }
+
+  private readonly watch = (): void => {
+    this.watching = false
+    this.host.beginTurn()
   }
 
   private readonly claimed = (call: Call, workerId: number): void => {
     const { now } = this.host
     const link = this.links.get(workerId)
+    this.waiting--
     this.running++
     call.stage = 'running'
     call.link = link
@@ -183,39 +339,35 @@ export class PoolQueue {
     call.queueWait = now - call.receivedAt
     if (link === undefined) {
       // A thread that is being terminated can still claim a call. It may have begun it, so it is not run again.
-      this.lose(call, WORKER_FAILED)
+      this.lose(call, workerId, WORKER_FAILED)
       return
     }
     link.openCalls++
     link.totalCalls++
+    if (call.line === this.heavy) link.heavyCalls++
     if (call.client !== undefined && call.client.endedAt > 0) this.signal(call)
   }
 
-  /**
-   * When every worker is busy, waking the acceptor for each answer takes cores from them. So once calls wait long anyway,
-   * it collects their answers by a timer instead, which adds a small share to that wait.
-   */
-  private collectIfBusy(): void {
-    const wait = this.host.now - this.line.queue.oldestAt
-    const collecting = wait >= COLLECT_AFTER && !this.line.waker.cheap
-    if (collecting !== this.collecting) this.line.queue.promiseToLook(collecting)
-    this.collecting = collecting
-    if (collecting) this.host.clock.after(Math.min(LONGEST_COLLECT, wait / COLLECT_AFTER), this.collect)
-  }
-
-  private readonly collect = (): void => {
-    this.host.beginTurn()
-    this.collectIfBusy()
-  }
-
-  private lose(call: Call, error: HeddleError): void {
+  private lose(call: Call, workerId: number, error: HeddleError): void {
+    const { lender } = this.host
+    const returned = lender.recall(call)
+    if (!returned) lender.awaitEnd(call, workerId)
     this.release(call)
-    call.client?.fail(call, error)
+    if (returned) {
+      call.client?.fail(call, error)
+    } else {
+      // Nobody knows how much of the response has been written, so nothing can follow it.
+      call.status = 500
+      call.client?.destroy()
+    }
   }
 
-  private dismiss(link: WorkerLink): void {
-    this.line.waker.serving = this.line.waker.serving.filter((other) => other !== link)
-    // It may have been the one that was woken for the calls that wait.
-    this.line.waker.wake(this.line.queue.length)
+  private free(call: Call): void {
+    if (call.lentBy !== undefined) this.host.lender.recall(call)
+    this.host.calls.remove(call)
   }
+}
+
+function canRefill(line: Line): boolean {
+  return line.canRefill
 }

@@ -1,33 +1,103 @@
-/** A target whose path may not be what it seems: absolute, or with dot segments or backslashes. */
-const NEEDS_NORMALIZING = /^[^/]|\/\.|\/%2e|\\/i
+// Picks the pool for a request target: the longest prefix that ends at a segment's boundary, or else the default.
+//
+// The target goes on as it was sent, and those who read it differ. Express takes the path as it stands and ignores
+// case. Hono resolves dot segments and decodes. nginx decodes first and merges slashes, and servlet containers drop
+// what follows a semicolon. So a target has a pool only if every such reading leads to the same one.
 
-/** Picks the pool for a request target: the longest prefix that ends at a segment's boundary, or else the default. */
+export const NO_POOL = -1
+export const AMBIGUOUS = -2
+
+const ORIGIN = /^[a-z][a-z0-9+.-]*:\/\/[^/?#\\]*/i
+const PATH_END = /[?#]/
+/** Without any of these, all readings are the same. */
+const UNUSUAL = /[%\\;A-Z]|\/[./]/
+const UNUSUAL_BUT_FOR_CASE = /[%\\;]|\/[./]/
+
+type Step = (path: string) => string
+
+const decode: Step = (path) =>
+  path.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
+
+/** In the order in which readers take them. A reading is any selection. */
+const STEPS: readonly Step[] = [
+  (path) => path.replace(/;[^/]*/g, ''),
+  (path) => path.replace(/;.*/s, ''),
+  (path) => path.replace(/%2e/gi, '.'),
+  decode,
+  (path) => path.replaceAll('\\', '/'),
+  (path) => path.replace(/\/{2,}/g, '/'),
+  resolveDots,
+  (path) => path.replace(/%(?!2f|5c|25)[0-9a-f]{2}/gi, decode),
+]
+
+/** A path is read in at most this many ways, and refused if it has more: each costs the acceptor time. */
+const MAX_READINGS = 32
+
+interface Prefix {
+  readonly pool: number
+  /** As configured, and decoded. */
+  readonly spellings: readonly string[]
+  readonly lowerCase: readonly string[]
+}
+
 export class Router {
-  private readonly routes: { prefix: string; pool: number }[]
+  private readonly prefixes: Prefix[]
   private readonly fallback: number
+  private readonly hasCapitals: boolean
 
   constructor(pools: readonly { readonly prefixes: readonly string[] }[]) {
     this.fallback = pools.findIndex(({ prefixes }) => prefixes.length === 0)
-    this.routes = pools
-      .flatMap(({ prefixes }, pool) => prefixes.map((prefix) => ({ prefix: prefix.replace(/\/+$/, ''), pool })))
-      .sort((a, b) => b.prefix.length - a.prefix.length)
+    this.prefixes = pools
+      .flatMap(({ prefixes }, pool) => prefixes.map((prefix) => prefixOf(prefix.replace(/\/+$/, ''), pool)))
+      .sort((a, b) => b.spellings[0].length - a.spellings[0].length)
+    this.hasCapitals = this.prefixes.some(({ spellings, lowerCase }) => spellings[0] !== lowerCase[0])
   }
 
-  /** The pool's index, or -1 for none. */
+  /** The pool's index, `NO_POOL` or `AMBIGUOUS`. */
   route(target: string): number {
-    if (this.routes.length === 0) return this.fallback
-    const path = NEEDS_NORMALIZING.test(target) ? pathOf(target) : target
-    for (const { prefix, pool } of this.routes) {
-      if (!path.startsWith(prefix)) continue
-      const next = path.charAt(prefix.length)
-      if (next === '' || next === '/' || next === '?') return pool
+    if (this.prefixes.length === 0) return this.fallback
+    const rest = target.startsWith('/') ? target : target.replace(ORIGIN, '')
+    const end = rest.search(PATH_END)
+    const path = end < 0 ? rest : rest.slice(0, end)
+    const chosen = this.prefixes.find(({ spellings }) => covers(spellings[0], path))
+    const pool = chosen?.pool ?? this.fallback
+    if (!this.hasCapitals && !UNUSUAL.test(path)) return pool
+
+    const readings = new Set([path])
+    for (const step of UNUSUAL_BUT_FOR_CASE.test(path) ? STEPS : []) {
+      for (const reading of [...readings]) readings.add(step(reading))
+      if (readings.size > MAX_READINGS) return AMBIGUOUS
     }
-    return this.fallback
+    for (const reading of readings) if (!this.leadsTo(reading, pool, chosen)) return AMBIGUOUS
+    return pool
+  }
+
+  /** Whether `path` is `pool`'s, where case counts and where it does not. */
+  private leadsTo(path: string, pool: number, chosen: Prefix | undefined): boolean {
+    const lower = path.toLowerCase()
+    const loose = this.prefixes.find(({ lowerCase }) => lowerCase.some((prefix) => covers(prefix, lower)))
+    const exact = this.prefixes.find(({ spellings }) => spellings.some((prefix) => covers(prefix, path)))
+    // Prefixes that differ only in case were meant to be told apart by it.
+    const twins = loose !== undefined && loose.lowerCase[0] === chosen?.lowerCase[0]
+    return (exact?.pool ?? this.fallback) === pool && (twins || (loose?.pool ?? this.fallback) === pool)
   }
 }
 
-/** The path that an app's URL parser will see. */
-function pathOf(target: string): string {
-  const url = target.startsWith('/') ? `http://host${target}` : target
-  return URL.canParse(url) ? new URL(url).pathname : target
+function prefixOf(prefix: string, pool: number): Prefix {
+  const spellings = [...new Set([prefix, decode(prefix)])]
+  return { pool, spellings, lowerCase: spellings.map((spelling) => spelling.toLowerCase()) }
+}
+
+function covers(prefix: string, path: string): boolean {
+  return path.startsWith(prefix) && (path.length === prefix.length || path[prefix.length] === '/')
+}
+
+function resolveDots(path: string): string {
+  if (!path.includes('/.')) return path
+  const kept: string[] = []
+  for (const segment of path.split('/').slice(1)) {
+    if (segment === '..') kept.pop()
+    else if (segment !== '.') kept.push(segment)
+  }
+  return `/${kept.join('/')}`
 }

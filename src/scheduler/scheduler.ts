@@ -9,26 +9,29 @@ import type { Call } from './call.js'
 import { CallTable } from './call-table.js'
 import type { Clock } from './clock.js'
 import { checkDeadlines } from './deadlines.js'
+import { Lender } from './lender.js'
 import { PoolQueue, type QueueHost } from './pool-queue.js'
 import { Replies } from './replies.js'
-import { Router } from './router.js'
+import { AMBIGUOUS, Router } from './router.js'
 import type { QueueSettings, SchedulerEvents } from './settings.js'
 import { Spinner } from './spinner.js'
 
 // Milliseconds.
 const LONGEST_ACCEPT_RUN = 50
 const LONGEST_SPIN = 0.08
+const LONGEST_SETTLING = 1000
 
-const QUEUE_FULL = new HeddleError(
-  'HEDDLE_QUEUE_FULL',
-  'The server is at its limit of waiting calls; try again shortly',
+const UNSERVED_PATH = new HeddleError('HEDDLE_NO_POOL', 'No app is served at this path')
+const AMBIGUOUS_PATH = new HeddleError(
+  'HEDDLE_AMBIGUOUS_PATH',
+  'This path can be read in several ways, which lead to different apps. Send it in its plain form',
 )
-const NO_POOL = new HeddleError('HEDDLE_NO_POOL', 'No app is served at this path')
 
 export class Scheduler implements QueueHost {
   readonly clock: Clock
   readonly events: SchedulerEvents
   readonly calls: CallTable = new CallTable()
+  readonly lender: Lender = new Lender(this)
   readonly pools: readonly PoolQueue[]
   readonly bellMemory: SharedArrayBuffer = new SharedArrayBuffer(64)
   now: number
@@ -48,9 +51,9 @@ export class Scheduler implements QueueHost {
     this.clock = clock
     this.now = clock.now()
     this.events = events
-    this.pools = pools.map((settings) => new PoolQueue(settings, largestHead, this))
+    this.pools = pools.map((settings, index) => new PoolQueue(settings, index, largestHead, this))
     this.router = new Router(pools)
-    this.replies = new Replies(this.calls, this.pools, this)
+    this.replies = new Replies(this.pools, this)
     this.spinner = new Spinner(LONGEST_SPIN, clock, () => this.links.some(hasWork))
   }
 
@@ -68,25 +71,61 @@ export class Scheduler implements QueueHost {
   /** Queues a call whose head and inline body are `bytes[start, end)`, or refuses it. */
   submit(call: Call, bytes: Buffer, start: number, end: number): void {
     const pool = this.poolFor(call)
-    if (pool === undefined) this.reject(call, NO_POOL)
-    else if (pool.full) this.reject(call, QUEUE_FULL)
-    else {
-      this.newest = call
-      pool.enqueue(call, bytes, start, end)
+    if (pool === undefined) {
+      this.reject(call, call.pool === AMBIGUOUS ? AMBIGUOUS_PATH : UNSERVED_PATH)
+      return
     }
+    this.newest = call
+    pool.submit(call, bytes, start, end)
+  }
+
+  /** Whether a call to `target` may have a worker all to itself. */
+  takesWholeWorker(target: string): boolean {
+    const index = this.router.route(target)
+    return index >= 0 && this.pools[index].blocking !== false
   }
 
   /** Ends a call with an error's status, wherever it is. */
   reject(call: Call, error: HeddleError): void {
     this.events.rejected(error)
     if (call.method !== '' && call.pool < 0) this.poolFor(call)
-    this.cancel(call, error)
+    if (call.pool >= 0) this.pools[call.pool].cancel(call, error)
     call.client?.fail(call, error)
   }
 
-  /** Its client no longer wants the response. */
+  /** Its client is gone. */
   cancel(call: Call, reason: HeddleError): void {
-    if (call.pool >= 0) this.pools[call.pool].cancel(call, reason)
+    if (call.pool < 0) return
+    this.pools[call.pool].noteDeparture(call)
+    this.pools[call.pool].cancel(call, reason)
+  }
+
+  /** Its client seems to have given up. True if the call had not been started, and now never will be. */
+  giveUp(call: Call): boolean {
+    if (call.pool < 0) return false
+    const pool = this.pools[call.pool]
+    pool.reap()
+    pool.noteDeparture(call)
+    return pool.blocking === false && pool.withdraw(call)
+  }
+
+  /**
+   * Ends the loan of the call's socket if it can, and delivers the response if the worker has written it. Not to be
+   * called from one of the client's own methods.
+   */
+  settle(call: Call): void {
+    const link = this.pools[call.pool].linkOf(this.lender.writerOf(call))
+    if (link !== undefined) this.replies.read(link)
+    this.lender.recall(call)
+  }
+
+  /** Resolves once every response that a client may have seen by now has been counted. */
+  async settled(): Promise<void> {
+    const until = this.clock.now() + LONGEST_SETTLING
+    const writing = this.calls.list().filter((call) => this.lender.writerOf(call) !== 0)
+    for (this.catchUp(); writing.some(isLent) && this.now < until; this.catchUp()) {
+      await new Promise<void>((resolve) => this.clock.after(1, resolve))
+    }
   }
 
   /** Its client has half-closed. */
@@ -135,12 +174,17 @@ export class Scheduler implements QueueHost {
     if (this.links.some(isFillingUp)) this.clock.afterEvent(this.readFillingUp)
   }
 
+  /** Brings all counts up to date. */
+  catchUp(): void {
+    this.reap()
+    for (const link of this.links) this.replies.read(link)
+  }
+
   checkDeadlines(): void {
     if (this.calls.size === 0) return
-    this.beginTurn()
     // An answer that is already there beats its deadline.
-    for (const link of this.links) this.replies.read(link)
-    this.reap()
+    this.catchUp()
+    for (const pool of this.pools) pool.notePauses()
     for (const call of this.calls.bySlot) if (call !== undefined) checkDeadlines(call, this.pools[call.pool], this)
   }
 
@@ -167,7 +211,10 @@ export class Scheduler implements QueueHost {
     this.lastPumpAt = this.now
     if (this.expectsQuickAnswer()) this.spinner.wait(this.now)
     for (const link of this.links) this.replies.read(link)
-    for (const pool of this.pools) pool.flush()
+    for (const pool of this.pools) {
+      pool.review()
+      pool.flush()
+    }
     for (const link of this.links) link.flush()
 
     this.pumpDue = false
@@ -189,11 +236,11 @@ export class Scheduler implements QueueHost {
     return false
   }
 
-  /** Whether the only open call came in this turn, and its pool's calls are cheap. */
+  /** Whether the only open call came in this turn, will be answered through the acceptor, and is likely to be cheap. */
   private expectsQuickAnswer(): boolean {
     const call = this.newest
     this.newest = undefined
-    return this.calls.size === 1 && call !== undefined && this.pools[call.pool].cheap
+    return this.calls.size === 1 && call !== undefined && !isLent(call) && this.pools[call.pool].cheap
   }
 
   private readonly readFillingUp = (): void => {
@@ -205,6 +252,10 @@ export class Scheduler implements QueueHost {
   private readonly onRing = (): void => {
     if (!this.pumpDue && this.links.length > 0) this.pump()
   }
+}
+
+function isLent(call: Call): boolean {
+  return call.lentBy !== undefined
 }
 
 function hasWork(link: WorkerLink): boolean {

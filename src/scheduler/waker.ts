@@ -32,6 +32,8 @@ export class Waker {
   private readonly clock: Clock
   private turn = 0
   private backstopSet = false
+  /** Doubles while calls stay unclaimed: those that were woken may have a reason not to take them. */
+  private insistence = 1
 
   constructor(queue: WaitingCalls, clock: Clock) {
     this.clock = clock
@@ -88,8 +90,10 @@ export class Waker {
   private readonly backstop = (): void => {
     this.backstopSet = false
     const { length, oldestAt } = this.queue
+    const wait = this.clock.now() - oldestAt
+    this.insistence = wait > 2 * PATIENCE ? Math.min(2 * this.insistence, this.serving.length || 1) : 1
     if (length === 0) return
-    if (!this.cheap || this.clock.now() - oldestAt > PATIENCE) this.wake(length)
+    if (!this.cheap || wait > PATIENCE) this.wake(length * this.insistence)
     else this.setBackstop(CHEAP_BACKSTOP)
   }
 

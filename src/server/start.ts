@@ -19,7 +19,9 @@ import { HeddleError } from '../protocol/errors.js'
 import { Address } from './address.js'
 import { Launcher } from './launcher.js'
 import { threadsEnd } from './patience.js'
+import { queuesOf } from './queues.js'
 import { Release } from './release.js'
+import { routeLog } from './route-log.js'
 import { SharedProcess } from './shared-process.js'
 import { viewOf } from './view.js'
 
@@ -50,7 +52,7 @@ export class RunningServer {
   private readonly admin: Admin
   private readonly address: Address
   private readonly shared: SharedProcess
-  private readonly release: Release
+  private readonly files: Release
   private readonly launcher: Launcher
   private readonly pools: Pool[] = []
   private serving = false
@@ -66,17 +68,21 @@ export class RunningServer {
     this.settings = settings
     this.logs = logs
     this.log = logs.log
-    this.acceptor = new Acceptor(settings, {
-      callEnded: (call, now) => this.admin.monitor.callEnded(call, now),
-      rejected: (error) => this.admin.monitor.rejected(reasonOf(error)),
-      connectionFailed: (error) => this.log.error(describeError(error), 'connection failed'),
-      handlerTimedOut: ({ poolName: pool, workerId: worker, requestId, method, target }) =>
-        this.log.warn({ pool, worker, requestId, method, path: withoutQuery(target) }, 'handler timed out'),
-    })
+    this.acceptor = new Acceptor(
+      { ...settings, pools: queuesOf(settings) },
+      {
+        routeChanged: routeLog(this.log),
+        callEnded: (call, now) => this.admin.monitor.callEnded(call, now),
+        rejected: (error) => this.admin.monitor.rejected(reasonOf(error)),
+        connectionFailed: (error) => this.log.error(describeError(error), 'connection failed'),
+        handlerTimedOut: ({ poolName: pool, workerId: worker, requestId, method, target }) =>
+          this.log.warn({ pool, worker, requestId, method, path: withoutQuery(target) }, 'handler timed out'),
+      },
+    )
     this.address = new Address(settings, (binding) => this.bind(binding))
     this.shared = new SharedProcess((message) => this.log.warn(message))
-    this.release = new Release(settings, this.shared)
-    this.stranded = this.release.lost
+    this.files = new Release(settings, this.shared)
+    this.stranded = this.files.lost
     this.launcher = new Launcher(settings, this.address, this.shared, ownsOutput)
     this.view = viewOf(this.acceptor, this.pools, () => this.serving)
     this.admin = createAdmin(this.view, settings, logs)
@@ -154,6 +160,7 @@ export class RunningServer {
     const { context, scheduler, listener } = this.acceptor
     const workerSettings = {
       acceptorBell: scheduler.bellMemory,
+      loans: scheduler.lender.loans.memory,
       requestIdPrefix: context.requestIdPrefix,
       showRequestId: settings.accessLog,
       secure: listener.secure,
@@ -182,8 +189,8 @@ export class RunningServer {
           queue: scheduler.pools[index],
           monitor: this.admin.monitor,
           nextWorkerId: () => ++workerId,
-          locateApp: () => this.release.locate(poolSettings.app),
-          startFailed: (anyServing) => this.release.startFailed(poolSettings.app, anyServing),
+          locateApp: () => this.files.locate(poolSettings.app),
+          startFailed: (anyServing) => this.files.startFailed(poolSettings.app, anyServing),
           launch: () => this.launcher.launch(),
           answer: (question, deadline) => this.launcher.answer(poolSettings, question, deadline),
           log: (level, message, fields) => logs.log[level](fields, message),
@@ -195,7 +202,7 @@ export class RunningServer {
 
   /** All pools switch to new workers, or none does. */
   private async switchWorkers(): Promise<void> {
-    const undo = this.release.renew()
+    const undo = this.files.renew()
     const crews = this.pools.map((pool) => pool.prepare())
     crews[0].catch((error: unknown) => this.address.abandon(error))
     const results = await Promise.allSettled(crews)
@@ -232,7 +239,7 @@ export class RunningServer {
     this.stopWatching?.()
     this.log.info('shutting down')
     // While load balancers take notice, each response already sends its client elsewhere.
-    this.acceptor.context.closing = true
+    this.acceptor.askClientsToLeave()
     if (shutdownDelay > 0) await sleep(shutdownDelay, undefined, { signal }).catch(() => {})
 
     const timer = drainTimeout > 0 ? setTimeout(() => this.giveUp(), drainTimeout) : undefined

@@ -2,6 +2,8 @@ import type { Acceptor } from '../acceptor/acceptor.js'
 import type { ServerView } from '../admin/monitor.js'
 import type { Pool } from '../pool/pool.js'
 
+const ROUTES_SHOWN = 32
+
 /** A live view of a server. `pools` fills once it listens, in the order of the scheduler's. */
 export function viewOf(acceptor: Acceptor, pools: readonly Pool[], serving: () => boolean): ServerView {
   const { context, scheduler } = acceptor
@@ -10,10 +12,11 @@ export function viewOf(acceptor: Acceptor, pools: readonly Pool[], serving: () =
       return serving() && pools.every((pool) => pool.ready)
     },
     get traffic() {
+      scheduler.catchUp()
       return { ...context.traffic, connectionsOpen: acceptor.connections.size, heldBytes: acceptor.heldBytes }
     },
     get pools() {
-      scheduler.reap()
+      scheduler.catchUp()
       return pools.map(({ mode, ready, workers }, index) => {
         const queue = scheduler.pools[index]
         return {
@@ -23,11 +26,13 @@ export function viewOf(acceptor: Acceptor, pools: readonly Pool[], serving: () =
           workers,
           queueLength: queue.waiting,
           callsInFlight: queue.running,
+          heavyRoutes: queue.routes.list(scheduler.now).slice(0, ROUTES_SHOWN),
         }
       })
     },
+    settled: () => scheduler.settled(),
     openCalls() {
-      scheduler.reap()
+      scheduler.catchUp()
       return scheduler.calls.list()
     },
   }

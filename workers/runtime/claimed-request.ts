@@ -1,14 +1,15 @@
 import { HAS_REQUEST_ID, HTTP_1_0, type QueueReader, serialOf, WANTS_UPGRADE } from '../../src/channel/call-queue.js'
 import { requestIdOf } from '../../src/channel/request-id.js'
+import type { ProxyTrust } from '../../src/channel/trust.js'
 import type { WorkerSettings } from '../../src/channel/worker-memory.js'
 import { findField, splitFields } from '../../src/protocol/fields.js'
 import type { Fields } from './app.js'
-import type { ProxyTrust } from './trust.js'
 
 /** What a claimed call's head says. It keeps the head as one string, and works out the rest only when asked. */
 export class ClaimedRequest {
   readonly slot: number
   readonly serial: number
+  readonly flags: number
   readonly method: string
   readonly target: string
   readonly peerPort: number
@@ -16,7 +17,6 @@ export class ClaimedRequest {
   private readonly settings: WorkerSettings
   private readonly trust: ProxyTrust | undefined
   private readonly number: number
-  private readonly flags: number
   /** The peer's address, then from `headStart` on the head. */
   private readonly text: string
   private readonly headStart: number

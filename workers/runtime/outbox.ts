@@ -47,8 +47,9 @@ export class Outbox {
     length: number,
     value: number,
     extra: number,
+    count = 0,
   ): void {
-    this.ring.commit(type, flags, slot, serial, length, value, extra)
+    this.ring.commit(type, flags, slot, serial, length, value, extra, count)
   }
 
   /** A frame without payload. */

@@ -7,9 +7,9 @@
 
 import { AsyncResource } from 'node:async_hooks'
 import { performance } from 'node:perf_hooks'
-import { setImmediate } from 'node:timers'
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers'
 import { ASLEEP, ASLEEP_FULL, type Bell } from '../../src/channel/bell.js'
-import { QueueReader } from '../../src/channel/call-queue.js'
+import { HEAVY } from '../../src/channel/call-queue.js'
 import { FrameReader } from '../../src/channel/frame-ring.js'
 import {
   CANCEL,
@@ -20,6 +20,7 @@ import {
   REQUEST_FAILED,
   SIGNAL,
 } from '../../src/channel/frames.js'
+import { ProxyTrust } from '../../src/channel/trust.js'
 import {
   CALL_COST,
   CALL_START,
@@ -39,8 +40,12 @@ import { copyOf } from '../../src/protocol/copy.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import { noteStreamedBytes } from './allocator.js'
 import type { App } from './app.js'
+import { enterCall, isToBlame } from './blame.js'
+import { CostWatch } from './cost-watch.js'
+import { DirectWriter } from './direct-writer.js'
+import { Intake } from './intake.js'
 import type { Outbox } from './outbox.js'
-import { ProxyTrust } from './trust.js'
+import { stickyFields } from './sticky-fields.js'
 import { WorkerCall } from './worker-call.js'
 
 /** After this many milliseconds of claiming, the app's timers and sockets get their turn. */
@@ -55,11 +60,19 @@ export class ServeLoop {
   readonly task: WorkerTask
   readonly outbox: Outbox
   readonly trust: ProxyTrust | undefined
+  readonly directWriter: DirectWriter
+  /** Matches a response head that the acceptor has to learn a sticky value from. */
+  readonly stickyFields: RegExp | undefined
   openCalls = 0
+  private upgradedCalls = 0
   private readonly app: App
   private readonly memory: WorkerMemory
   private readonly bell: Bell
-  private readonly queue: QueueReader
+  private readonly intake: Intake
+  /** Undefined where no route can be heavy. */
+  private costs: CostWatch | undefined
+  /** Set while it waits until it may take a call. */
+  private paceTimer: NodeJS.Timeout | undefined = undefined
   private readonly inbox: FrameReader
   /** Open calls by slot. Not a Map: its outgrown tables keep finished calls alive until the next full collection. */
   private readonly calls: (WorkerCall | undefined)[] = []
@@ -85,7 +98,10 @@ export class ServeLoop {
     this.outbox = outbox
     this.app = app
     this.onDrained = onDrained
-    this.queue = new QueueReader(task.queue)
+    this.intake = new Intake(task.queues, memory, task.workerId)
+    this.costs = task.watchesCosts ? new CostWatch(outbox) : undefined
+    this.directWriter = new DirectWriter(task.loans, outbox, task.workerId)
+    this.stickyFields = stickyFields(task.sticky)
     this.inbox = new FrameReader(memory.buffer, INBOX_OFFSET, SESSION_BUFFER_BYTES)
     this.trust = task.trustProxy.length > 0 ? new ProxyTrust(task.trustProxy) : undefined
     this.clockOffset = clockOrigin() - task.clockOrigin
@@ -93,9 +109,21 @@ export class ServeLoop {
     this.schedule(1)
   }
 
-  /** Takes no more calls. */
-  halt(): void {
+  /**
+   * Takes no more calls. `onDrained` then stands in for the constructor's. False, and it is never called, if there is
+   * nothing to wait for: the worker has drained already, or its one blocking call is what went wrong.
+   */
+  halt(onDrained: () => void): boolean {
     this.halted = true
+    if (this.blocking || this.onDrained === undefined) return false
+    this.onDrained = onDrained
+    this.checkDrained()
+    return true
+  }
+
+  /** The open call that set off the code that is running, if that can be known. */
+  culprit(): WorkerCall | undefined {
+    return this.calls.find((call) => call !== undefined && isToBlame(call))
   }
 
   /** Ends the upgraded calls, which would otherwise stay for ever. */
@@ -135,14 +163,17 @@ export class ServeLoop {
   }
 
   /** Tells the acceptor what calls cost, so that it knows how many workers to wake. */
-  noteCost(claimedAt: number): void {
+  noteCost(duration: number): void {
     const { gauges } = this.memory
-    gauges[CALL_COST] += (Math.min(TURN_LENGTH, this.now() - claimedAt) - gauges[CALL_COST]) / COST_WINDOW
+    gauges[CALL_COST] += (Math.min(TURN_LENGTH, duration) - gauges[CALL_COST]) / COST_WINDOW
   }
 
-  /** Lets the acceptor know of a response's frame. */
-  announce(last: boolean): void {
-    if (!last || !this.queue.acceptorLooksSoon) this.outbox.acceptorBell.ring()
+  /** The call has become a WebSocket or an event stream. */
+  noteEndless(call: WorkerCall): void {
+    this.costs?.endTrace(call)
+    if (!call.upgraded) return
+    this.upgradedCalls++
+    this.checkDrained()
   }
 
   flushSoon(call: WorkerCall): void {
@@ -155,22 +186,26 @@ export class ServeLoop {
     else call.release()
   }
 
-  forget(call: WorkerCall): void {
+  /** `now` is when the call ended. */
+  forget(call: WorkerCall, now: number): void {
+    this.costs?.end(call, call === this.starting || (this.openCalls === 1 && call.slot === this.lastSlot), now)
+    this.intake.finished((call.flags & HEAVY) !== 0, now - call.claimedAt)
     this.openCalls--
+    if (call.upgraded) this.upgradedCalls--
     if (call === this.starting) this.starting = undefined
     else this.calls[call.slot] = undefined
     if (this.blocking) {
       const { gauges } = this.memory
-      gauges[OWNED_TIME] += this.now() - gauges[OWNED_SINCE]
+      gauges[OWNED_TIME] += now - gauges[OWNED_SINCE]
       gauges[OWNED_SINCE] = 0
-      this.resume()
     }
+    if (this.blocking || this.paceTimer !== undefined) this.resume()
     this.checkDrained()
   }
 
-  checkDrained(): void {
-    if (this.orders !== DRAIN || this.onDrained === undefined || this.starting !== undefined) return
-    if (this.calls.some((call) => call?.upgraded === false)) return
+  private checkDrained(): void {
+    if ((this.orders !== DRAIN && !this.halted) || this.onDrained === undefined) return
+    if (this.openCalls > this.upgradedCalls) return
     setImmediate(this.onDrained)
     this.onDrained = undefined
   }
@@ -192,6 +227,7 @@ export class ServeLoop {
   }
 
   private deliver(call: WorkerCall, type: number, value: number, payload: Buffer | undefined): void {
+    enterCall(call)
     if (type === REQUEST_DATA) call.onData(payload as Buffer)
     else if (type === CREDIT) call.onCredit(value)
     else if (type === REQUEST_END) call.onBodyEnd(null, payload && JSON.parse(payload.toString()))
@@ -206,7 +242,7 @@ export class ServeLoop {
   }
 
   /** The acceptor's `performance.now()`. */
-  private now(): number {
+  now(): number {
     return performance.now() + this.clockOffset
   }
 
@@ -220,7 +256,7 @@ export class ServeLoop {
     for (let i = 0; i < steps; i++) setImmediate(this.step)
   }
 
-  private resume(): void {
+  private readonly resume = (): void => {
     if (this.stepsDue === 0) this.scope.runInAsyncScope(this.schedule, this, 1)
   }
 
@@ -233,7 +269,7 @@ export class ServeLoop {
 
   private readonly step = (): void => {
     // A turn's first step is for frames, if there are any: the calls that they complete need their microtasks too.
-    const framesRead = this.turnStart === 0 && this.readInbox()
+    const framesRead = this.turnStart === 0 && this.beginTurn()
     this.takeOrders()
     if (framesRead) this.turnStart = -1
     // With no call left open, no answer waits for a microtask, and the next claim can follow at once.
@@ -241,13 +277,23 @@ export class ServeLoop {
     if (--this.stepsDue === 0) this.endTurn()
   }
 
+  /** Says whether there were frames. */
+  private beginTurn(): boolean {
+    if (this.paceTimer !== undefined) clearTimeout(this.paceTimer)
+    this.paceTimer = undefined
+    const now = this.now()
+    this.costs?.mark(now)
+    this.intake.beginTurn(now, this.costs?.idleTime ?? performance.nodeTiming.idleTime)
+    return this.readInbox()
+  }
+
   private takeCall(): boolean {
     this.takeOrders()
     if (!this.hasRoom) return false
     const now = this.now()
     if (this.turnStart <= 0) this.turnStart = now
-    const { queue } = this
-    if (now - this.turnStart > TURN_LENGTH || !queue.claim(this.task.workerId)) return false
+    const queue = now - this.turnStart > TURN_LENGTH ? undefined : this.intake.claim(now)
+    if (queue === undefined) return false
     if (queue.takeRoomRequest()) this.outbox.acceptorBell.ring()
 
     const call = new WorkerCall(this, queue, now)
@@ -255,17 +301,23 @@ export class ServeLoop {
     if (this.blocking) gauges[OWNED_SINCE] = now
     gauges[CALL_START] = now
     // The calls before it have had their microtasks, so any that are open wait for something, and may cost more later.
-    if (this.openCalls > 0) this.noteCost(now - TURN_LENGTH)
+    if (this.openCalls > 0) this.noteCost(TURN_LENGTH)
     this.openCalls++
     this.starting = call
+    this.costs?.begin(call)
     try {
-      call.scope.runInAsyncScope(this.app.handle, this.app, call)
+      call.scope.runInAsyncScope(this.run, this, call)
     } catch (error) {
       call.fail(error)
     }
     if (this.starting !== undefined) this.keep(call)
     this.starting = undefined
     return true
+  }
+
+  private run(call: WorkerCall): void {
+    enterCall(call)
+    this.app.handle(call)
   }
 
   private keep(call: WorkerCall): void {
@@ -280,21 +332,27 @@ export class ServeLoop {
     const { orders } = this.memory
     if (orders === this.orders) return
     this.orders = orders
-    if (orders === SERVE_BLOCKING) this.blocking = true
+    if (orders === SERVE_BLOCKING) {
+      this.blocking = true
+      this.costs = undefined
+    }
     this.checkDrained()
   }
 
   private endTurn(): void {
     this.memory.gauges[CALL_START] = 0
-    const { bell, hasRoom } = this
-    const state = hasRoom ? ASLEEP : ASLEEP_FULL
+    const { bell, hasRoom, intake } = this
+    const closedFor = hasRoom ? intake.closedFor : Number.POSITIVE_INFINITY
+    const state = closedFor === 0 ? ASLEEP : ASLEEP_FULL
     this.turnStart = 0
     bell.doze(state)
-    const waiting = hasRoom ? this.queue.length : 0
-    const frames = this.inbox.refresh()
-    if (waiting > 0 || frames || this.memory.orders !== this.orders || !bell.arm(state, this.onRing)) {
-      this.schedule(1 + Math.min(waiting, this.blocking ? 1 : MAX_STEPS))
+    const wait = hasRoom ? intake.nextClaimIn(this.now()) : Number.POSITIVE_INFINITY
+    if (wait === 0 || this.inbox.refresh() || this.memory.orders !== this.orders || !bell.arm(state, this.onRing)) {
+      this.schedule(1 + (wait === 0 ? Math.min(intake.waiting || 1, this.blocking ? 1 : MAX_STEPS) : 0))
+      return
     }
+    const delay = closedFor > 0 ? Math.min(closedFor, wait) : wait
+    if (delay !== Number.POSITIVE_INFINITY) this.paceTimer = setTimeout(this.resume, Math.ceil(delay)).unref()
   }
 }
 

@@ -15,6 +15,7 @@ import {
   RESPONSE_DATA,
   RESPONSE_HEAD,
   RESPONSE_INTERIM,
+  STICKS,
   UNFRAMED,
 } from '../../src/channel/frames.js'
 import { putLatin1 } from '../../src/channel/text.js'
@@ -31,6 +32,7 @@ import { CHUNKED, type FrameSink, ResponseStream, UNTIL_CLOSE } from './response
 import type { ServeLoop } from './serve-loop.js'
 
 const NO_FIELDS: Fields = Object.freeze([])
+const EVENT_STREAM = /\ncontent-type: *text\/event-stream/i
 const PLAIN_TEXT = ['content-type', 'text/plain; charset=utf-8']
 
 export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
@@ -42,10 +44,15 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   started = false
   wantsBody = true
   upgraded = false
+  endless = false
+  stallsBefore = 0
+  idleBefore = 0
+  readonly claimedAt: number
   /** The app's code runs in here, so that what it puts in an `AsyncLocalStorage` stays with this call. */
   readonly scope: AsyncResource = new AsyncResource('heddle.call')
   private readonly loop: ServeLoop
-  private readonly claimedAt: number
+  /** The line that it came from. */
+  private readonly queue: QueueReader
   private readonly queueMicros: number
   private inlineBody: Buffer | undefined
   private body: IncomingBody | undefined = undefined
@@ -54,6 +61,8 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   /** The status and flags of a head that has yet to leave; status 0 otherwise. */
   private headStatus = 0
   private headFlags = 0
+  /** An interim response is in the session buffer, and the final one must not overtake it. */
+  private informed = false
   /** No more output is taken. */
   private finished = false
   private released = false
@@ -61,6 +70,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   constructor(loop: ServeLoop, claim: QueueReader, claimedAt: number) {
     super(claim, loop.task, loop.trust)
     this.loop = loop
+    this.queue = claim
     this.inlineBody = claim.body
     if (claim.bodyLength !== 0 && claim.body === undefined) this.body = new IncomingBody()
     this.claimedAt = claimedAt
@@ -126,7 +136,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     this.started = true
     this.observer?.onHead(status)
     this.headStatus = status
-    this.headFlags = head.close ? CLOSE : 0
+    this.headFlags = this.flagsOf(head)
     const text = `${this.headText(head)}content-length: ${size}\r\n\r\n`
     const { outbox } = this.loop
     const offset = outbox.reserve(text.length + size)
@@ -139,7 +149,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     } else {
       outbox.bytes.write(body, putLatin1(text, outbox.bytes, offset), size)
     }
-    this.commit(text.length + size, true)
+    this.commit(offset, text.length + size, true)
   }
 
   start(status: number, reason: string, fields: Fields): void {
@@ -190,6 +200,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     if (this.started || this.finished || this.httpMinor === 0) return
     const { outbox } = this.loop
     putLatin1(text, outbox.bytes, outbox.reserve(text.length))
+    this.informed = true
     outbox.commit(RESPONSE_INTERIM, 0, this.slot, this.serial, text.length, status)
   }
 
@@ -246,11 +257,11 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   emit(before: string, bytes: Uint8Array, start: number, end: number, after: string, last: boolean): void {
     const { outbox } = this.loop
     const length = before.length + end - start + after.length
-    let offset = outbox.reserve(length)
-    if (before !== '') offset = putLatin1(before, outbox.bytes, offset)
+    const frame = outbox.reserve(length)
+    const offset = before === '' ? frame : putLatin1(before, outbox.bytes, frame)
     copyBytes(bytes, start, end, outbox.bytes, offset)
     if (after !== '') putLatin1(after, outbox.bytes, offset + end - start)
-    this.commit(length, last)
+    this.commit(frame, length, last)
   }
 
   // What follows is for the serve loop.
@@ -302,14 +313,20 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   release(): void {
     if (this.released) return
     this.loop.outbox.signal(CALL_UPDATE, RELEASE, this.slot, this.serial)
-    this.leave()
+    this.leave(this.loop.now())
   }
 
-  private leave(): void {
+  /** The call has set off an uncaught error, and is unlikely ever to answer. */
+  abandon(error: unknown): void {
+    this.cut(error)
+    this.cancel(new HeddleError('HEDDLE_WORKER_FAILED', 'The request has caused an uncaught error'))
+  }
+
+  private leave(now: number): void {
     this.released = true
     this.onAnswered?.()
     this.observer?.onEnd()
-    this.loop.forget(this)
+    this.loop.forget(this, now)
     if (this.body !== undefined && this.body.outcome === undefined) {
       this.onBodyEnd(
         new HeddleError('HEDDLE_BODY_DISCARDED', 'The rest of the request body was dropped when the response ended'),
@@ -342,13 +359,16 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     this.started = true
     this.observer?.onHead(status)
     this.headStatus = status
-    this.headFlags = framing === UNTIL_CLOSE && status !== 101 ? CLOSE | UNFRAMED : head.close ? CLOSE : 0
+    this.headFlags = this.flagsOf(head) | (framing === UNTIL_CLOSE && status !== 101 ? CLOSE | UNFRAMED : 0)
     this.stream = new ResponseStream(this, `${text}\r\n`, framing)
-    if (status === 101) {
-      // The acceptor has to see the upgrade before any credit for what follows it.
-      this.flush()
-      this.loop.checkDrained()
-    }
+    // The acceptor has to see the upgrade before any credit for what follows it.
+    if (status === 101) this.flush()
+    this.endless = status === 101 || EVENT_STREAM.test(head.text)
+    if (this.endless) this.loop.noteEndless(this)
+  }
+
+  private flagsOf(head: ResponseHead): number {
+    return (head.close ? CLOSE : 0) | (this.loop.stickyFields?.test(head.text) ? STICKS : 0)
   }
 
   private headText(head: ResponseHead): string {
@@ -368,20 +388,25 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     return false
   }
 
-  /** Publishes the frame that has just been filled. */
-  private commit(length: number, last: boolean): void {
+  /** Sends the frame that has just been filled, from `offset` on. */
+  private commit(offset: number, length: number, last: boolean): void {
     const release =
       last && !(this.keeping && !this.upgraded && this.body !== undefined && this.body.outcome === undefined)
     const type = this.headStatus === 0 ? RESPONSE_DATA : RESPONSE_HEAD
     const flags = this.headFlags | (last ? END : 0) | (release ? RELEASE : 0)
-    // Beforehand: waking the acceptor may cost this thread its core.
-    if (last) this.loop.noteCost(this.claimedAt)
-    this.loop.outbox.publish(type, flags, this.slot, this.serial, length, this.headStatus, this.queueMicros)
-    this.loop.announce(last)
+    const { loop, headStatus, queueMicros } = this
+    // Beforehand: waking the acceptor or the client may cost this thread its core.
+    const now = last ? loop.now() : 0
+    if (last) loop.noteCost(now - this.claimedAt)
+    const whole = type === RESPONSE_HEAD && flags === (END | RELEASE) && !this.informed
+    if (!whole || !loop.directWriter.send(this, offset, length, headStatus, queueMicros, now)) {
+      loop.outbox.publish(type, flags, this.slot, this.serial, length, headStatus, queueMicros)
+      if (!last || !this.queue.acceptorLooksSoon) loop.outbox.acceptorBell.ring()
+    }
     this.headStatus = 0
     this.headFlags = 0
     if (last) this.finished = true
-    if (release) this.leave()
+    if (release) this.leave(now)
   }
 }
 
