@@ -1,7 +1,11 @@
-import { deepStrictEqual } from 'node:assert'
-import { mkdtemp, rm } from 'node:fs/promises'
+import { ok } from 'node:assert'
+import { once } from 'node:events'
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import http from 'node:http'
+import https from 'node:https'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { ChildServer, heddleArguments } from '../../dist/src/load/child-server.js'
@@ -13,6 +17,7 @@ import { interleave } from '../../dist/src/load/statistics.js'
 import { configureNginx } from './nginx.js'
 import { cpuTime, watchSteal } from './proc.js'
 import { AT_MOST, pick, throughput, UNITS, versus } from './tables.js'
+import { freePort } from './tools.js'
 import { wrk } from './wrk.js'
 
 export const SMALL_JSON = { path: '/json', answer: GREETING }
@@ -40,12 +45,20 @@ export async function metric({ adminUrl }, name) {
   return total(await scrape(new URL(adminUrl)), name)
 }
 
-export async function checkAnswer(server, { path, answer, headers, body }) {
-  const init = { method: body ? 'POST' : 'GET', headers, body, signal: AbortSignal.timeout(30_000) }
-  const response = await fetch(server.url + path, init)
-  const got = { status: response.status, body: await response.text() }
-  const right = { status: 200, body: JSON.stringify(answer) }
-  deepStrictEqual(got, right, `${server.name} answered ${path} with ${got.status} ${got.body}, not ${right.body}`)
+/** The body must be `answer` as JSON, or else hold the text `holds`. `ca` is the certificate of an HTTPS server. */
+export async function checkAnswer({ name, url }, { path, answer, holds, headers, body, ca }) {
+  const options = { method: body ? 'POST' : 'GET', headers, ca, agent: false, signal: AbortSignal.timeout(30_000) }
+  const [response] = await once((ca ? https : http).request(url + path, options).end(body), 'response')
+  const got = await text(response)
+  const isRight = response.statusCode === 200 && (holds ? got.includes(holds) : got === JSON.stringify(answer))
+  ok(isRight, `${name} answered ${path} with ${response.statusCode} ${got.slice(0, 200)}, which is wrong`)
+}
+
+async function answering(child, url) {
+  const answers = reaches(() => child.process.exitCode !== null || fetch(url).then(Boolean, () => false), 30)
+  if (!(await child.whileRunning(answers, undefined, 40_000)))
+    throw new Error(`${child.name} does not answer at ${url}`)
+  return { name: child.name, url, pid: child.process.pid }
 }
 
 /** What one scenario works with: its settings, and servers that end when it does. */
@@ -77,14 +90,14 @@ export class Lab {
   }
 
   /** Heddle as it ships, but for the number of workers. */
-  async heddle(args = SERVE, workers = 2) {
-    const server = await this.#node('Heddle', heddleArguments(...args, '--workers', String(workers)))
-    return { ...server, twin: () => this.baselineHeddle(args, workers) }
+  async heddle(args = SERVE, workers = 2, env = {}) {
+    const server = await this.#node('Heddle', heddleArguments(...args, '--workers', String(workers)), env)
+    return { ...server, twin: () => this.baselineHeddle(args, workers, env) }
   }
 
-  baselineHeddle(args = SERVE, workers = 2) {
+  baselineHeddle(args = SERVE, workers = 2, env = {}) {
     const [, ...rest] = heddleArguments(...args, '--workers', String(workers))
-    return this.#node(BASELINE, [commandIn(this.baseline), ...rest])
+    return this.#node(BASELINE, [commandIn(this.baseline), ...rest], env)
   }
 
   peer(name, file, ...args) {
@@ -95,14 +108,30 @@ export class Lab {
     return this.peer(`${name} under \`node:cluster\` of 2`, 'cluster', serverFile(file), ...args)
   }
 
+  /** A server that listens on the port in PORT. It is ready once it answers, or where it `announces`, has said so. */
+  async program(name, command, env, { announces = false } = {}) {
+    const port = await freePort()
+    const child = this.spawn(name, command, { ...env, PORT: String(port) })
+    if (announces) await child.listening()
+    return answering(child, `http://127.0.0.1:${port}`)
+  }
+
   async nginx(settings) {
+    const { command, url } = await configureNginx(await this.scratch(), settings)
+    return answering(this.spawn('nginx', command), url)
+  }
+
+  async scratch() {
     const directory = await mkdtemp(join(tmpdir(), 'heddle-bench-'))
     this.onClose(() => rm(directory, { recursive: true }))
-    const { command, url } = await configureNginx(directory, settings)
-    const child = this.#spawn('nginx', command)
-    const answers = reaches(() => fetch(url).then(Boolean, () => false), 10)
-    if (!(await child.whileRunning(answers, undefined, 20_000))) throw new Error(`nginx does not answer at ${url}`)
-    return { name: 'nginx', url, pid: child.process.pid }
+    return directory
+  }
+
+  spawn(name, command, env) {
+    const common = { NODE_ENV: 'production', ROUNDS_PER_MILLISECOND: String(this.cpuRounds) }
+    const child = new ChildServer(name, command, { env: { ...common, ...env } })
+    this.onClose(() => child.stop())
+    return child
   }
 
   /** Runs `measureOn` against each server in turn, round after round. Gives a list of results for each server. */
@@ -120,10 +149,12 @@ export class Lab {
   /** Checks each server's answer to `call`, warms it up, and loads it with wrk. CPU times are in microseconds a call. */
   async race(peers, call, { connections = 64, warmup = Math.min(2, this.seconds) } = {}) {
     const servers = [...peers, ...(await this.#twinOf(peers[0]))]
-    const load = (server, seconds) => wrk(server.url + call.path, { ...call, connections, seconds })
+    const bodyFile = call.body && join(await this.scratch(), 'body')
+    if (bodyFile) await writeFile(bodyFile, call.body)
+    const load = (server, seconds) => wrk(server.url + call.path, { ...call, bodyFile, connections, seconds })
     for (const server of servers) {
       await checkAnswer(server, call)
-      await load(server, warmup)
+      await load(server, Math.ceil(warmup))
     }
     const results = await this.interleaved(servers, async (server) => {
       const before = cpuTime(server.pid)
@@ -159,15 +190,8 @@ export class Lab {
     )
   }
 
-  async #node(name, args) {
-    const child = this.#spawn(name, [process.execPath, ...args])
+  async #node(name, args, env) {
+    const child = this.spawn(name, [process.execPath, ...args], env)
     return { name, ...(await child.listening()), pid: child.process.pid, stop: () => child.stop() }
-  }
-
-  #spawn(name, command) {
-    const env = { NODE_ENV: 'production', ROUNDS_PER_MILLISECOND: String(this.cpuRounds) }
-    const child = new ChildServer(name, command, { env })
-    this.onClose(() => child.stop())
-    return child
   }
 }

@@ -1,17 +1,6 @@
-import { once } from 'node:events'
 import { writeFile } from 'node:fs/promises'
-import { createServer } from 'node:net'
 import { join } from 'node:path'
-import { NGINX } from './tools.js'
-
-/** nginx cannot listen on port 0. */
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
-}
+import { freePort, NGINX } from './tools.js'
 
 /** Writes a configuration into `directory`, and gives the command that runs it and the URL that it will serve. */
 export async function configureNginx(directory, { workers, http = '', location }) {

@@ -1,8 +1,22 @@
--- wrk calls no Lua for each request unless the script defines request, response or delay. This one does not.
+-- wrk calls no Lua for each request unless the script defines request, response or delay.
 
-if os.getenv("WRK_BODY") then
+if os.getenv("WRK_BODY_FILE") then
   wrk.method = "POST"
-  wrk.body = os.getenv("WRK_BODY")
+  wrk.body = assert(io.open(os.getenv("WRK_BODY_FILE"), "rb")):read("*a")
+end
+
+if os.getenv("WRK_COOKIES") then
+  local requests, turn = {}, 0
+  function init()
+    for cookie in os.getenv("WRK_COOKIES"):gmatch("%S+") do
+      wrk.headers["Cookie"] = cookie
+      table.insert(requests, wrk.format())
+    end
+  end
+  function request()
+    turn = turn % #requests + 1
+    return requests[turn]
+  end
 end
 
 function done(summary, latency)

@@ -5,10 +5,12 @@ import { promisify } from 'node:util'
 const SCRIPT = fileURLToPath(new URL('report.lua', import.meta.url))
 
 /** Runs wrk on one thread, and rejects if any request failed. `stop` on the promise ends it early, with its result. */
-export function wrk(url, { connections, seconds, headers = {}, body }) {
+export function wrk(url, { connections, seconds, headers = {}, bodyFile, cookies }) {
   const fields = Object.entries(headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`])
   const args = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '30s', '-s', SCRIPT, ...fields, url]
-  const running = promisify(execFile)('wrk', args, { env: { ...process.env, WRK_BODY: body } })
+  const running = promisify(execFile)('wrk', args, {
+    env: { ...process.env, WRK_BODY_FILE: bodyFile, WRK_COOKIES: cookies?.join(' ') },
+  })
   const stop = () => running.child.kill('SIGINT')
   process.once('exit', stop)
   const result = running.then(({ stdout }) => parse(url, stdout)).finally(() => process.off('exit', stop))

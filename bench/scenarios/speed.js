@@ -59,9 +59,9 @@ async function bounds(lab) {
   ]
 }
 
-function besideFastify(work, callIn, must, aim) {
+export function besideFastify(work, callIn, must, aim, options) {
   return async (lab) => {
-    const [ours, theirs] = await lab.race(await heddleAndFastify(lab), callIn(lab))
+    const [ours, theirs] = await lab.race(await heddleAndFastify(lab), callIn(lab), options)
     return [throughput({ work, beside: 'Fastify', ours, theirs, must, aim })]
   }
 }
@@ -134,7 +134,7 @@ async function proxy(lab) {
 }
 
 async function latency(lab) {
-  const results = await lab.race(await heddleAndFastify(lab), SMALL_JSON, { connections: 1 })
+  const results = await lab.race(await heddleAndFastify(lab), SMALL_JSON, { connections: 1, warmup: 1 })
   const [ours, theirs] = results.map((each) => pick(each, 'p50').map((milliseconds) => milliseconds * 1000))
   const work = 'One connection, median latency'
   return [
@@ -183,7 +183,7 @@ export const scenarios = {
     1.8,
   ),
   post: besideFastify('A 1 KiB JSON POST', () => JSON_POST, 1.3, 1.8),
-  cpu: besideFastify('1 ms of CPU', (lab) => lab.computing('/cpu', 1), 1.85, 1.95),
+  cpu: besideFastify('1 ms of CPU', (lab) => lab.computing('/cpu', 1), 1.85, 1.95, { warmup: 1 }),
   tail,
   upload: streamed('Streamed 1 GiB upload', countedUpload, 1.2, 2.5),
   download: streamed('Streamed 1 GiB download', countedDownload, 1, 1.5),

@@ -1,3 +1,6 @@
+// Usage: fastify.js [<certificate file> <key file>]
+
+import { readFileSync } from 'node:fs'
 import { Readable } from 'node:stream'
 import Fastify from 'fastify'
 import { announce, LOOPBACK } from '../../dist/src/load/servers/announce.js'
@@ -5,7 +8,8 @@ import { addRoutes, answering } from '../../dist/src/load/servers/fastify-routes
 import { hold, leaveRejection } from '../lib/faults.js'
 import { payload } from '../lib/payload.js'
 
-const app = Fastify()
+const [cert, key] = process.argv.slice(2).map((file) => readFileSync(file))
+const app = Fastify(cert && { https: { cert, key } })
 addRoutes(app)
 app.post('/order', answering('items', 'integer'), (request) => ({ items: request.body.items.length }))
 app.get('/hold', answering('hello', 'string'), hold)
