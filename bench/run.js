@@ -62,6 +62,10 @@ if (missing) {
   process.exit(1)
 }
 
+const absent = plan.chosen.filter(({ run }) => run.needs?.files.some((file) => !existsSync(file)))
+for (const { name, run } of absent) console.error(`The scenario ${name} needs: ${run.needs.remedy}`)
+if (absent.length > 0) process.exit(1)
+
 const rows = []
 const failures = []
 
