@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config'
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
-    exclude: ['test/system/**', 'test/programs/**'],
+    exclude: ['test/system/**', 'test/programs/**', 'test/state/**'],
     maxWorkers: '100%',
     testTimeout: 30_000,
     hookTimeout: 30_000,

@@ -20,7 +20,7 @@ const MAY_IMPORT = {
   'src/server': ['acceptor', 'admin', 'channel', 'config', 'pool', 'scheduler'],
   'src/cli': ['config', 'load', 'server'],
   'src/load': ['config', 'index.js', 'message/handlers.js', '../workers/loader', '../workers/runtime/app.js'],
-  workers: ['protocol', 'channel', 'message', 'client', 'proxy', 'config/settings.js'],
+  workers: ['protocol', 'channel', 'message', 'client', 'proxy', 'config/settings.js', 'admin/routes.js'],
 }
 
 function importsOf(folder) {

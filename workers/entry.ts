@@ -21,6 +21,7 @@ import { Outbox } from './runtime/outbox.js'
 import { ServeLoop } from './runtime/serve-loop.js'
 import { captureOutput } from './runtime/stdio.js'
 import { startTelemetry } from './telemetry/telemetry.js'
+import { traceWhenRegistered } from './telemetry/tracing.js'
 
 /** Never resolves: a thread that has loaded an app must not go back to piscina for another task. */
 export async function run(task: WorkerTask): Promise<never> {
@@ -57,15 +58,22 @@ export async function run(task: WorkerTask): Promise<never> {
       background.add(settled)
     },
   }
+  const appPath = typeof task.app === 'string' ? task.app : undefined
+  const warnOnce = (message: string): void => outbox.log({ level: 'warn', message, fields: {}, once: true })
   const telemetry = startTelemetry({
     counters: memory.counters,
     report: (text) => outbox.message(REPORT, text),
-    appPath: typeof task.app === 'string' ? task.app : undefined,
+    appPath,
   })
 
   try {
     const host = hostOf(task, outbox, context)
     const app = await load(task, context, host)
+    await traceWhenRegistered(app, { appPath, routes: task.routes, workerId, warn: warnOnce })
+    // Only a pool of several has this worker, and it does not load what the app keeps for instance 0.
+    if (task.instance === 1 && appPath !== undefined) {
+      for (const line of (await import('./state/warnings.js')).stateWarnings(appPath, task.sticky)) warnOnce(line)
+    }
     const loop: ServeLoop = new ServeLoop(task, memory, outbox, app, async () => {
       await backgroundDone()
       await endWorker(host, {

@@ -83,6 +83,8 @@ export interface LogEntry {
   level: 'warn' | 'error'
   message: string
   fields: Record<string, unknown>
+  /** Left out if any worker of the server has logged the same message so. */
+  once?: boolean
 }
 
 /** The most body bytes in one frame. */

@@ -97,6 +97,8 @@ export interface WorkerSettings {
   showRequestId: boolean
   secure: boolean
   trustProxy: string[]
+  /** The patterns of `--routes`, which name spans. */
+  routes: readonly string[]
   maxBufferedBody: number
   maxBufferedTotal: number
   bodyBudget: SharedArrayBuffer

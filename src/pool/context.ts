@@ -40,6 +40,8 @@ export interface PoolContext {
   /** May give a promise. `deadline` is when the worker's drain times out, on the clock of `performance.now()`. */
   answer(question: Question, deadline: number): unknown
   log(level: LogEntry['level'] | 'info', message: string, fields: Record<string, unknown>): void
+  /** True the first time that any pool of the server asks about `message`. */
+  isNews(message: string): boolean
   /** An app's own stdout or stderr. */
   output(stream: 1 | 2, bytes: Buffer): void
 }

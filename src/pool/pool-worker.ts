@@ -204,8 +204,8 @@ export class PoolWorker implements LinkOwner, WorkerView {
     if (type === STDOUT || type === STDERR) {
       context.output(type === STDOUT ? 1 : 2, payload)
     } else if (type === LOG) {
-      const { level, message, fields } = JSON.parse(payload.toString()) as LogEntry
-      context.log(level, message, { pool, worker: this.id, ...fields })
+      const { level, message, fields, once } = JSON.parse(payload.toString()) as LogEntry
+      if (!once || context.isNews(message)) context.log(level, message, { pool, worker: this.id, ...fields })
     } else if (type === REPORT) {
       if (this.phase !== 'gone') context.monitor.workerReported(pool, this, payload.toString())
     } else if (type === LOADED && this.phase === 'loading') {

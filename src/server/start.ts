@@ -165,6 +165,7 @@ export class RunningServer {
       showRequestId: settings.accessLog,
       secure: listener.secure,
       trustProxy: settings.trustProxy,
+      routes: settings.routes,
       maxBufferedBody: settings.maxBufferedBody,
       maxBufferedTotal: settings.maxBufferedTotal,
       bodyBudget: budgetMemory(),
@@ -179,6 +180,7 @@ export class RunningServer {
       },
     }
     let workerId = 0
+    const said = new Set<string>()
     for (const [index, poolSettings] of settings.pools.entries()) {
       this.pools.push(
         new Pool({
@@ -194,6 +196,7 @@ export class RunningServer {
           launch: () => this.launcher.launch(),
           answer: (question, deadline) => this.launcher.answer(poolSettings, question, deadline),
           log: (level, message, fields) => logs.log[level](fields, message),
+          isNews: (message) => said.size < said.add(message).size,
           output: (stream, bytes) => logs.raw(stream, bytes),
         }),
       )

@@ -1,5 +1,6 @@
 import { AppReporter } from './app-reporter.js'
 import { watchRegistries } from './registries.js'
+import { flushSpans } from './tracing.js'
 import { countUpstreamCalls } from './upstream.js'
 
 export interface TelemetryLink {
@@ -11,7 +12,7 @@ export interface TelemetryLink {
 }
 
 export interface Telemetry {
-  /** Reports the app's metrics now. Waits half a second at most for the app's `collect` functions. */
+  /** Reports the app's metrics and exports its spans now. Waits only briefly for either. */
   flush(): Promise<void>
 }
 
@@ -20,5 +21,5 @@ export function startTelemetry(link: TelemetryLink): Telemetry {
   countUpstreamCalls(link.counters)
   const reporter = new AppReporter((text) => link.report(text))
   if (link.appPath !== undefined) watchRegistries((registry) => reporter.add(registry))
-  return { flush: () => reporter.flush() }
+  return { flush: async () => void (await Promise.all([reporter.flush(), flushSpans()])) }
 }
