@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { loadEnvFiles } from './env-file.js'
-import { requireFile } from './files.js'
+import { entryFile, requireFile } from './files.js'
 import type { Layer } from './layers.js'
 import { isRecord, readDefaults, readLayer, readVariables } from './layers.js'
 import { throughLinks, workingDirectory } from './linked-paths.js'
@@ -106,7 +106,8 @@ function poolsOf(all: Merged): PoolSettings[] {
 }
 
 function poolOf(name: string, prefixes: string[], options: Merged): PoolSettings {
-  const { app, workers } = options
+  const { workers } = options
+  const app = typeof options.app === 'string' ? entryFile(options.app) : options.app
   if (app === undefined) {
     throw usageError(
       name === 'default'

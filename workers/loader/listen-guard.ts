@@ -17,6 +17,8 @@ export interface Listen {
 export interface ListenObserver {
   /** Called before the server is told anything. True keeps even port 0 from being bound. */
   onListen(listen: Listen): boolean
+  /** True keeps an HTTP/2 server from binding. */
+  onHttp2(): boolean
   /** While true, 'listening' waits a turn, in which the address may become known. */
   readonly undecided: boolean
 }
@@ -29,6 +31,7 @@ export interface ListenObserver {
 export function guardListen(address: LocalAddress, observer?: ListenObserver): void {
   const listen = NetServer.prototype.listen
   NetServer.prototype.listen = function guardedListen(this: NetServer, ...args: unknown[]): NetServer {
+    if (/^Http2(?:Secure)?Server$/.test(this.constructor.name) && observer?.onHttp2()) return this
     if (!isHttpServer(this)) return Reflect.apply(listen, this, args)
     const place = placeOf(args)
     let begin!: (done?: Promise<void>) => void

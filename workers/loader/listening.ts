@@ -25,20 +25,8 @@ export function addressInfo({ localAddress, localPort }: LocalAddress): AddressI
  * Emits 'listening', and resolves when its async listeners have finished. Next.js does all of its start-up in one,
  * and can answer only after that.
  */
-export async function announce(server: Server): Promise<void> {
-  const started: unknown[] = []
-  const listeners = server.rawListeners('listening')
-  for (const listener of listeners) {
-    try {
-      started.push(listener.call(server))
-    } catch (error) {
-      // As under Node, that is an uncaught error.
-      process.nextTick(() => {
-        throw error
-      })
-      return new Promise(() => {})
-    }
-  }
-  // A rejection stays unhandled, as it would be under Node.
-  await Promise.all(started.map((result) => new Promise<void>((resolve) => Promise.resolve(result).finally(resolve))))
+export function announce(server: Server): Promise<void> {
+  const results = server.rawListeners('listening').map((listener) => listener.call(server))
+  // As under Node, a rejection stays unhandled.
+  return new Promise((resolve) => void Promise.all(results).then(() => resolve()))
 }

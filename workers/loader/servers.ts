@@ -54,6 +54,14 @@ export class Servers implements ListenObserver {
     return first && !this.host.launch.portGiven
   }
 
+  onHttp2(): boolean {
+    if (this.kind !== 'program' || this.chosen !== undefined) return false
+    const message = 'The program serves HTTP/2, and Heddle only HTTP/1. Use node:http, and end HTTP/2 at a proxy.'
+    this.failure = new HeddleError('HEDDLE_APP_FAILED', message)
+    this.changed()
+    return true
+  }
+
   /** The server, if any, that was started around `listener`. It, not the listener, has the 'upgrade' listeners. */
   around(listener: unknown): Server | undefined {
     return this.listens.find(({ server }) => server.listeners('request').some((each) => each === listener))?.server

@@ -3,23 +3,27 @@ import type { LoadFnOutput, LoadHook } from 'node:module'
 import { fileURLToPath } from 'node:url'
 import type { TransformOptions } from 'oxc-transform'
 import { lowerDecorators } from './decorators.js'
-import { compileWithoutService } from './esbuild.js'
+import { compileSynchronously } from './esbuild.js'
 
-let decorators: TransformOptions | undefined
+let inHooksThread: LoadHook | undefined
 
-/** Runs once in each thread that compiles: the worker's, and on an older Node that of its hooks. */
-export function initialize(options: TransformOptions | undefined): void {
-  decorators = options
-  compileWithoutService()
+/** This and `load` are for `module.register`. */
+export function initialize(decorators: TransformOptions | undefined): void {
+  compileSynchronously()
+  inHooksThread = decorators && lowering(decorators)
 }
 
-export const load: LoadHook = (url, context, next) => {
-  const lower = (loaded: LoadFnOutput): LoadFnOutput => {
-    const { source } = loaded
-    if (!decorators || !source || !/^file:[^?]*\.[cm]?tsx?(?:$|\?)/.test(url)) return loaded
-    const text = typeof source === 'string' ? source : new TextDecoder().decode(source)
-    return { ...loaded, source: lowerDecorators(fileURLToPath(url), text, decorators) }
+export const load: LoadHook = (url, context, next) => inHooksThread?.(url, context, next) ?? next(url, context)
+
+export function lowering(decorators: TransformOptions): LoadHook {
+  return (url, context, next) => {
+    const lower = (loaded: LoadFnOutput): LoadFnOutput => {
+      const { source } = loaded
+      if (!source || !/^file:[^?]*\.[cm]?tsx?(?:$|\?)/.test(url)) return loaded
+      const text = typeof source === 'string' ? source : new TextDecoder().decode(source)
+      return { ...loaded, source: lowerDecorators(fileURLToPath(url), text, decorators) }
+    }
+    const loaded = next(url, context)
+    return loaded instanceof Promise ? loaded.then(lower) : lower(loaded)
   }
-  const loaded = next(url, context)
-  return loaded instanceof Promise ? loaded.then(lower) : lower(loaded)
 }

@@ -4,9 +4,10 @@ import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { TransformOptions } from 'oxc-transform'
 import { decoratorOptions, lowerDecorators } from './decorators.js'
+import { compileWithoutService } from './esbuild.js'
 import * as esmHooks from './esm-hooks.js'
 import type { Exports } from './shape.js'
-import * as sourceHooks from './source-hooks.js'
+import { lowering } from './source-hooks.js'
 
 const AWAIT_IN_COMMONJS = /Top-level await is currently not supported with the "cjs" output format/
 
@@ -18,7 +19,7 @@ export async function importTypeScript(path: string, beforeImport?: () => void):
   const tsconfig = findTsconfig(dirname(path))
   if (tsconfig) process.env.TSX_TSCONFIG_PATH ??= tsconfig
   const decorators = decoratorOptions(process.env.TSX_TSCONFIG_PATH)
-  sourceHooks.initialize(decorators)
+  compileWithoutService()
   const [commonJs, esm] = await Promise.all([import('tsx/cjs/api'), import('tsx/esm/api')])
   commonJs.register()
   if (decorators) lowerRequiredFiles(decorators)
@@ -47,7 +48,7 @@ function aboveSourceHooks(registerTsx: () => unknown, decorators: TransformOptio
   }
   if (registerHooks && decorators) {
     hooks.registerHooks = (own) => {
-      registerHooks({ load: sourceHooks.load })
+      registerHooks({ load: lowering(decorators) })
       return registerHooks(own)
     }
   }

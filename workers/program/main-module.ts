@@ -7,10 +7,7 @@ import { pathToFileURL } from 'node:url'
 import threads from 'node:worker_threads'
 import { HeddleError } from '../../src/protocol/errors.js'
 
-interface CommonJsModule {
-  id: string
-  load(filename: string): unknown
-}
+const require = createRequire(import.meta.url)
 
 /** Call it last before the import: its module hook has to see what the compiler's hooks give. */
 export function makeMain(path: string, text: string): void {
@@ -27,7 +24,7 @@ export function makeMain(path: string, text: string): void {
 
 /** Each worker would start a whole cluster, whose processes would serve behind the acceptor's back. */
 export function refuseCluster(): void {
-  createRequire(import.meta.url)('node:cluster').fork = (): never => {
+  require('node:cluster').fork = (): never => {
     throw new HeddleError(
       'HEDDLE_APP_FAILED',
       "The app calls cluster.fork(), but Heddle's workers take the place of node:cluster. Serve the code that a forked process runs.",
@@ -37,20 +34,19 @@ export function refuseCluster(): void {
 
 /** Each module's `require.main` is a copy of `process.mainModule`, taken as the module is compiled. */
 function markCommonJs(file: string): void {
-  const modules = Module.prototype as unknown as CommonJsModule
-  const { load } = modules
-  let marked = false
-  process.mainModule = undefined
-  modules.load = function (filename) {
-    if (!marked && filename === file) {
-      marked = true
-      this.id = '.'
-      // Assigning to `parent` warns of its deprecation.
-      Object.defineProperty(this, 'parent', { value: null, writable: true, configurable: true })
-      process.mainModule = this as unknown as NodeJS.Module
-    }
-    return load.call(this, filename)
+  let main: NodeJS.Module | undefined
+  // The module is in the cache by then, whichever of Node's loaders runs it. An ES module never is.
+  const get = (): NodeJS.Module | undefined => {
+    const found = require.cache[file]
+    if (main !== undefined || found === undefined) return main
+    // Assigning to `parent` would warn of its deprecation.
+    main = Object.defineProperty(Object.assign(found, { id: '.' }), 'parent', { value: null, writable: true })
+    return main
   }
+  const set = (value: NodeJS.Module): void => {
+    main = value
+  }
+  Object.defineProperty(process, 'mainModule', { get, set, configurable: true, enumerable: true })
 }
 
 /** Every Node that has `import.meta.main` has `registerHooks`. */
