@@ -1,10 +1,11 @@
 // A body whose reads block the thread: a servlet's request, or the response to `callSync`.
 
-import { copyBytes } from '../protocol/copy.js'
+import { copyBytes, copyOf } from '../protocol/copy.js'
 import { HeddleError } from '../protocol/errors.js'
 import { type BodyInputStream, ContentLengthInputStream, IdentityInputStream } from '../protocol/input-streams.js'
 import { asBuffer } from '../protocol/scan.js'
 import { SessionInputBuffer } from '../protocol/session-input-buffer.js'
+import { Gatherer, ownBytes } from './gatherer.js'
 import type { ServletBody } from './handlers.js'
 import { checkBuffered, type Decoding, type ReadLimits } from './read-limits.js'
 import { decodeText, type Piece } from './source.js'
@@ -98,8 +99,7 @@ export class BlockingBody implements ServletBody {
   }
 
   bytes(): Uint8Array {
-    const whole = this.#rest()
-    return whole.length === whole.buffer.byteLength ? new Uint8Array(whole.buffer) : new Uint8Array(whole)
+    return ownBytes(this.#rest())
   }
 
   text(): string {
@@ -121,31 +121,26 @@ export class BlockingBody implements ServletBody {
     return decodeText(whole)
   }
 
-  #rest(): Buffer {
-    let whole: Buffer | undefined
-    try {
-      whole = this.#collect()
-      return whole
-    } finally {
-      this.#limits?.settle(whole !== undefined)
-    }
-  }
-
   /** Memory follows the bytes that arrive, not the length that the peer has announced. */
-  #collect(): Buffer {
+  #rest(): Uint8Array {
+    const limits = this.#limits
     const { remaining } = this
-    checkBuffered(remaining, this.#limits)
-    const chunkSize = remaining < 0 ? CHUNK_SIZE : Math.min(remaining + 1, CHUNK_SIZE)
-    const chunks = [Buffer.allocUnsafe(chunkSize)]
-    let size = 0
-    for (;;) {
-      const count = this.read(chunks[chunks.length - 1], size % chunkSize)
-      if (count === -1) return chunks.length === 1 ? chunks[0].subarray(0, size) : Buffer.concat(chunks, size)
-      size += count
-      checkBuffered(size, this.#limits)
-      this.#limits?.hold(count)
-      if (size % chunkSize === 0) chunks.push(Buffer.allocUnsafe(chunkSize))
+    checkBuffered(remaining, limits)
+    const body = new Gatherer(limits?.maxSize ?? 0)
+    const chunk = Buffer.allocUnsafe(remaining < 0 ? CHUNK_SIZE : Math.min(remaining + 1, CHUNK_SIZE))
+    try {
+      for (let count = this.read(chunk); count !== -1; count = this.read(chunk)) {
+        checkBuffered(body.size + count, limits)
+        limits?.hold(count)
+        body.add(copyOf(chunk, 0, count))
+      }
+    } catch (error) {
+      body.drop()
+      limits?.settle(false)
+      throw error
     }
+    limits?.settle(true)
+    return body.take()
   }
 
   #transfer(target: Uint8Array, offset: number, wanted: number): number {

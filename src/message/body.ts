@@ -5,6 +5,7 @@ import { types } from 'node:util'
 import { copyOf } from '../protocol/copy.js'
 import { BlobSource, encodeForm } from './blob.js'
 import { DEFERS_STREAMS, DeferredStream } from './deferred-stream.js'
+import { ownBytes } from './gatherer.js'
 import { natives } from './natives.js'
 import type { Decoding, ReadLimits } from './read-limits.js'
 import {
@@ -15,7 +16,6 @@ import {
   IterableSource,
   ignore,
   isSource,
-  ownBytes,
   StreamSource,
   streamOfSource,
   streamOfWhole,

@@ -3,6 +3,7 @@
 import { Readable } from 'node:stream'
 import type { ReadableByteStreamController } from 'node:stream/web'
 import { fixedView, intactLength } from '../protocol/app-bytes.js'
+import { Gatherer } from './gatherer.js'
 import { checkBuffered, type ReadLimits } from './read-limits.js'
 
 export type Piece = Uint8Array | null
@@ -137,11 +138,11 @@ export function collect(source: ByteSource, limits: ReadLimits | undefined): Uin
   try {
     checkBuffered(source.length, limits)
     const first = source.read()
-    if (first === null || first instanceof Promise) return collectRest(source, limits, [], first)
+    if (first === null || first instanceof Promise) return collectRest(source, limits, undefined, first)
     checkBuffered(first.length, limits)
     limits?.hold(first.length)
     const second = source.read()
-    if (second !== null) return collectRest(source, limits, [first], second)
+    if (second !== null) return collectRest(source, limits, first, second)
     limits?.settle(true)
     return first
   } catch (error) {
@@ -151,53 +152,28 @@ export function collect(source: ByteSource, limits: ReadLimits | undefined): Uin
   }
 }
 
-/** A piece costs far more than its bytes if it is tiny, and the peer chooses the size. So this many are joined. */
-const JOINED_PIECES = 4096
-
 async function collectRest(
   source: ByteSource,
   limits: ReadLimits | undefined,
-  pieces: Uint8Array[],
+  first: Uint8Array | undefined,
   next: Piece | Promise<Piece>,
 ): Promise<Uint8Array> {
-  let size = pieces[0]?.length ?? 0
-  let joined = 0
+  const body = new Gatherer(limits?.maxSize ?? 0)
   try {
+    if (first !== undefined) body.add(first)
     for (let piece = await next; piece !== null; piece = await source.read()) {
-      size += piece.length
-      checkBuffered(size, limits)
+      checkBuffered(body.size + piece.length, limits)
       limits?.hold(piece.length)
-      pieces.push(piece)
-      if (pieces.length - joined === JOINED_PIECES) joined = pieces.push(join(pieces.splice(joined)))
+      body.add(piece)
     }
     limits?.settle(true)
-    return join(pieces)
+    return body.take()
   } catch (error) {
+    body.drop()
     limits?.settle(false)
     source.cancel(error)
     throw error
   }
-}
-
-function join(pieces: Uint8Array[]): Uint8Array {
-  const size = pieces.reduce((sum, piece) => sum + intactLength(piece), 0)
-  if (pieces.length === 1) return pieces[0]
-  const whole = Buffer.allocUnsafeSlow(size)
-  let offset = 0
-  for (const piece of pieces.splice(0)) {
-    whole.set(piece, offset)
-    offset += piece.length
-  }
-  joins.add(whole)
-  return whole
-}
-
-/** Memory that `collect` has made, so that a large body is not copied once more on its way to the app. */
-const joins = new WeakSet<Uint8Array>()
-
-/** `whole` as plain bytes that share their memory with nothing else. */
-export function ownBytes(whole: Uint8Array): Uint8Array<ArrayBuffer> {
-  return joins.has(whole) ? new Uint8Array(whole.buffer as ArrayBuffer) : new Uint8Array(whole)
 }
 
 /** UTF-8 as the Fetch standard decodes it: a byte order mark is dropped, and bad bytes become U+FFFD. */

@@ -100,5 +100,16 @@ test('joined pieces keep their order', async () => {
   const whole = randomBytes(10_000)
   let at = 0
   const source = { length: -1, read: () => (at < whole.length ? whole.subarray(at, ++at) : null), cancel() {} }
-  expect(whole.equals(await collect(source, 0))).toBe(true)
+  expect(whole.equals(await collect(source))).toBe(true)
+})
+
+test('a large body is put together in order, and its bytes have memory of their own', async () => {
+  const app = appFile(`export default { async fetch(request) {
+    const buffer = await request.arrayBuffer()
+    return new Response(buffer, { headers: { resizable: buffer.resizable } })
+  } }`)
+  const server = await start(app, { workers: 1 })
+  const whole = randomBytes(10_000_001)
+  const response = await fetch(server.url, { method: 'POST', body: new Blob([whole]).stream(), duplex: 'half' })
+  expect([response.headers.get('resizable'), whole.equals(await response.bytes())]).toEqual(['false', true])
 })

@@ -14,6 +14,8 @@ const STRING = 24
 const NUMBER = 16
 /** A hidden class with its descriptors and transition, or an entry of a hash table. */
 const NEW_KEY = 160
+/** The first new key of an object has those before it copied. */
+const COPIED_KEY = 32
 /** A key that is an index can bring an array of up to 36 slots. */
 const INDEX_KEY = 320
 /** V8 keeps an object with this many keys as a hash table, and forgets shapes past a number somewhat above this. */
@@ -57,6 +59,7 @@ function jsonCost(bytes: Buffer): number {
   const outer: number[] = []
   let shape = seed
   let keys = 0
+  let wasNew = false
   let cost = 0
   let plainDigits = 0
   for (let at = 0; at < bytes.length; at++) {
@@ -74,7 +77,9 @@ function jsonCost(bytes: Buffer): number {
       } else {
         for (let i = start; i <= at; i++) shape = Math.imul(shape ^ (shape >>> 15) ^ bytes[i], 0x2c1b3c6d) >> 1
         if (++keys === MOST_FAST_KEYS) cost += keys * NEW_KEY
-        if (keys >= MOST_FAST_KEYS || !shapes.has(shape)) cost += NEW_KEY + stringCost
+        const isNew = keys >= MOST_FAST_KEYS || !shapes.has(shape)
+        if (isNew) cost += NEW_KEY + stringCost + (wasNew ? 0 : COPIED_KEY * Math.min(keys, MOST_FAST_KEYS))
+        wasNew = isNew
         if (shapes.size < MOST_SHAPES) shapes.add(shape)
         // A field that has once held a fraction keeps every number in a box.
         if (bytes[next + 1] !== QUOTE) cost += NUMBER
@@ -88,6 +93,7 @@ function jsonCost(bytes: Buffer): number {
     } else if (byte === CLOSE_OBJECT) {
       keys = outer.pop() ?? MOST_FAST_KEYS
       shape = outer.pop() ?? seed
+      wasNew = false
     } else if (byte === OPEN_ARRAY) {
       cost += ARRAY + SLOT
     } else if (byte === COMMA) {

@@ -18,6 +18,8 @@ export class HeapGuard {
   readonly #limit: number
   /** The cost of texts and forms that were let through in this turn, and may not have been parsed yet. */
   #promised = 0
+  /** The least that the heap was seen to hold: about what the app needs with no request open. */
+  #leastUsed = Number.POSITIVE_INFINITY
   #collect: (() => void) | undefined
 
   constructor(workerHeap: number) {
@@ -44,17 +46,19 @@ export class HeapGuard {
     // What looks used may be garbage, such as the body before this one.
     if (cost <= SHARE * this.#limit) this.#collectGarbage()
     const room = this.#room()
-    if (cost > room) {
+    if (cost > SHARE * (this.#limit - this.#leastUsed)) {
       const problem = `The body would take about ${Math.ceil(cost / 2 ** 20)} MiB once decoded, more than the worker has room for`
       throw new HeddleError('HEDDLE_BODY_TOO_LARGE', `${problem}. Stream it, or raise --worker-heap`)
     }
     if (cost + this.#promised > room) {
-      throw new HeddleError('HEDDLE_BODY_BUDGET', 'Other bodies fill the heap of this worker. Raise --worker-heap')
+      throw new HeddleError('HEDDLE_BODY_BUDGET', 'Other requests fill the heap of this worker. Raise --worker-heap')
     }
   }
 
   #room(): number {
-    return SHARE * (this.#limit - getHeapStatistics().used_heap_size)
+    const used = getHeapStatistics().used_heap_size
+    this.#leastUsed = Math.min(this.#leastUsed, used)
+    return SHARE * (this.#limit - used)
   }
 
   #collectGarbage(): void {

@@ -109,7 +109,7 @@ export abstract class CallSocket extends Duplex implements CallListener {
     return this.localAddress ? { address: this.localAddress, family: this.localFamily, port: this.localPort } : {}
   }
 
-  // The real socket is the acceptor's, and so are its options. It has both of these on for every connection.
+  // The real socket is the acceptor's, and so are its options. It turns Nagle off, and keep-alive on for long calls.
   setNoDelay(): this {
     return this
   }

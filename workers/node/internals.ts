@@ -51,7 +51,7 @@ function symbolOf(holder: object, description: string, fallback?: symbol): symbo
   const symbol = Object.getOwnPropertySymbols(holder).find((each) => each.description === description) ?? fallback
   if (symbol) return symbol
   const problem = `Heddle cannot serve Node listeners on Node ${process.version}, whose node:http lacks ${description}.`
-  throw new HeddleError('HEDDLE_UNSUPPORTED_NODE', `${problem} Update Heddle, or use Node 20 or 24.`)
+  throw new HeddleError('HEDDLE_UNSUPPORTED_NODE', `${problem} Update Heddle, or use Node 22, 24 or 26.`)
 }
 
 const sampleServer = createServer()
