@@ -7,6 +7,7 @@ import { isatty } from 'node:tty'
 const MAX_WAITING_BYTES = 8 * 1024 * 1024
 /** Roughly what a Buffer object costs, so that a flood of tiny writes is bounded too. */
 const ENTRY_OVERHEAD = 128
+const SLAB_BYTES = 32 * 1024
 const MAX_RETRY_DELAY = 100
 const FLUSH_TIMEOUT = 2000
 const LF = 0x0a
@@ -21,6 +22,8 @@ export class LogSink {
   #waiting: Buffer[] = []
   /** Counts the batch being written as well. */
   #cost = 0
+  /** The rest of the memory that short writes are copied into, one after the other. */
+  #slab: Buffer = Buffer.alloc(0)
   #writing = false
   #reported = 0
   #midLine = false
@@ -32,12 +35,19 @@ export class LogSink {
 
   /** Writes text that ends in a newline, starting on a line of its own. */
   writeLine(line: string): void {
-    if (this.#admit()) this.#push(Buffer.from(this.#midLine ? `\n${line}` : line))
+    if (!this.#admit()) return
+    const text = this.#midLine ? `\n${line}` : line
+    const copy = this.#allocate(Buffer.byteLength(text))
+    copy.write(text)
+    this.#push(copy)
   }
 
   /** Writes a copy of `bytes`. */
   writeBytes(bytes: Uint8Array): void {
-    if (bytes.length > 0 && this.#admit()) this.#push(Buffer.from(bytes))
+    if (bytes.length === 0 || !this.#admit()) return
+    const copy = this.#allocate(bytes.length)
+    copy.set(bytes)
+    this.#push(copy)
   }
 
   /** Resolves when nothing waits any more, or after two seconds. */
@@ -58,6 +68,15 @@ export class LogSink {
     if (this.#cost < MAX_WAITING_BYTES) return true
     this.dropped++
     return false
+  }
+
+  /** Not from Node's pool: there a short line would keep a whole slab alive, along with whatever else was in it. */
+  #allocate(length: number): Buffer {
+    if (length > SLAB_BYTES / 8) return Buffer.allocUnsafeSlow(length)
+    if (this.#slab.length < length) this.#slab = Buffer.allocUnsafeSlow(SLAB_BYTES)
+    const part = this.#slab.subarray(0, length)
+    this.#slab = this.#slab.subarray(length)
+    return part
   }
 
   #push(bytes: Buffer): void {
