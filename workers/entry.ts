@@ -10,6 +10,7 @@ import { HEAP_USED, THREAD_ID, WorkerMemory, type WorkerTask } from '../src/chan
 import { HeddleError } from '../src/protocol/errors.js'
 import { survivesLateWrite } from './fetch/excuses.js'
 import { installGlobals } from './fetch/globals.js'
+import { installInspectorHooks } from './inspector/hooks.js'
 import { readLimitsOf } from './limits/body-limits.js'
 import type { LoadedApp } from './loader/load-app.js'
 import { endWorker } from './program/ending.js'
@@ -29,6 +30,10 @@ export async function run(task: WorkerTask): Promise<never> {
   const outbox = new Outbox(memory, task.acceptorBell)
   memory.gauges[THREAD_ID] = threadId
   process.env.HEDDLE_INSTANCE = String(task.instance)
+  // The commands have taken these out already, but a program that calls `serve()` keeps its variables.
+  delete process.env.HEDDLE_ADMIN_TOKEN
+  delete process.env.HEDDLE_TLS_PASSPHRASE
+  installInspectorHooks()
   captureOutput(outbox)
   const heartbeat = (): void => {
     outbox.beat()

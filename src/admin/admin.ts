@@ -1,10 +1,11 @@
-// The admin port. It runs on the acceptor thread and reads only that thread's state and shared memory, so it answers
+// The admin port. Metrics, probes and the status read only the acceptor's state and shared memory, so they answer
 // whatever the workers are doing.
 
-import { once } from 'node:events'
+import { EventEmitter, once } from 'node:events'
 import { createServer, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import type { Settings } from '../config/settings.js'
+import { Actions, type Controls } from './actions.js'
 import { renderMetrics } from './exposition.js'
 import type { Logs } from './logger.js'
 import type { Monitor, ServerView } from './monitor.js'
@@ -25,7 +26,7 @@ interface Reply {
   status?: number
   type?: string
   headers?: OutgoingHttpHeaders
-  body: string
+  body: string | Buffer
 }
 
 type Endpoint = (recorder: Recorder, request: IncomingMessage) => Reply | Promise<Reply>
@@ -38,8 +39,9 @@ const ENDPOINTS: ReadonlyMap<string, Endpoint> = new Map<string, Endpoint>([
   ['/', () => ({ status: 302, headers: { location: 'status' }, body: 'See /status\n' })],
 ])
 
-function status(recorder: Recorder, request: IncomingMessage): Reply {
+async function status(recorder: Recorder, request: IncomingMessage): Promise<Reply> {
   if (request.headers.accept?.includes('text/html')) return statusPage()
+  await recorder.view.settled()
   const withHistory = /[?&]history(=|&|$)/.test(request.url ?? '')
   return { type: 'application/json', body: `${JSON.stringify(statusOfServer(recorder, withHistory))}\n` }
 }
@@ -60,9 +62,11 @@ async function answer(recorder: Recorder, request: IncomingMessage): Promise<Rep
   }
 }
 
-export function createAdmin(view: ServerView, settings: Settings, logs: Logs): Admin {
+export function createAdmin(view: ServerView, settings: Settings, logs: Logs, controls: Controls): Admin {
   const recorder = new Recorder(view, settings, logs)
+  const actions = new Actions(controls, settings.adminToken, logs)
   const server = createServer(async (request, response) => {
+    if (actions.handle(pathOf(request.url ?? '/'), request, response)) return
     const { status = 200, type = 'text/plain; charset=utf-8', headers, body } = await answer(recorder, request)
     response.writeHead(status, {
       'content-type': type,
@@ -73,6 +77,8 @@ export function createAdmin(view: ServerView, settings: Settings, logs: Logs): A
     })
     response.end(body)
   })
+  // Tracing preloads patch the prototype, and probes and scrapes are not the app's requests.
+  server.emit = EventEmitter.prototype.emit
   let listening: Promise<unknown> | undefined
 
   return {
@@ -88,6 +94,7 @@ export function createAdmin(view: ServerView, settings: Settings, logs: Logs): A
     async close() {
       await listening?.catch(() => {})
       recorder.stopSampling()
+      await recorder.app.close()
       await new Promise((resolve) => server.close(resolve).closeAllConnections())
     },
   }

@@ -1,7 +1,8 @@
 import { observe } from '../channel/worker-counters.js'
 import type { Settings } from '../config/settings.js'
-import { AppMetrics } from './app-metrics.js'
+import { AppMetricsHost } from './app-metrics-host.js'
 import { CallStats } from './call-stats.js'
+import { HeavyLabels } from './heavy-labels.js'
 import { newHistogram } from './histogram.js'
 import { History, rounded } from './history.js'
 import type { Logs } from './logger.js'
@@ -22,8 +23,9 @@ export class Recorder implements Monitor {
   readonly logs: Logs
   readonly calls: CallStats
   readonly workers: WorkerStats
-  readonly app: AppMetrics
+  readonly app: AppMetricsHost
   readonly history: History
+  readonly heavyLabels: HeavyLabels = new HeavyLabels()
   readonly rejections = new Map<string, number>(OVERLOAD_REASONS.map((reason) => [reason, 0]))
   readonly loopDelays: Float64Array = newHistogram()
   readonly startedAt: number = performance.now()
@@ -36,7 +38,7 @@ export class Recorder implements Monitor {
     const poolNames = settings.pools.map((pool) => pool.name)
     this.calls = new CallStats(poolNames, settings.routes)
     this.workers = new WorkerStats(view)
-    this.app = new AppMetrics((metric) => logs.log.warn({ metric }, 'an app metric is left out: its name is taken'))
+    this.app = new AppMetricsHost(logs.log)
     this.history = new History(view, this.calls, this.workers)
     // Whoever asks for the access log wants it, also with the other lines turned down.
     this.#accessLog = settings.accessLog ? logs.log.child({}, { level: 'info' }) : undefined

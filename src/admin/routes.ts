@@ -1,5 +1,5 @@
 /** The `route` label of a path that no pattern matches. */
-const OTHER_ROUTE = 'other'
+export const OTHER_ROUTE = 'other'
 
 const ORIGIN = /^[a-z][a-z0-9+.-]*:\/\/[^/?#]*/i
 

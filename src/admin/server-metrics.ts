@@ -66,7 +66,7 @@ function acceptorMetrics({ view, loopDelays, logs }: Recorder): Family[] {
   ]
 }
 
-function poolMetrics({ view, workers }: Recorder): Family[] {
+function poolMetrics({ view, workers, heavyLabels }: Recorder): Family[] {
   const each = <T>(value: (pool: PoolView) => T): [Labels, T][] =>
     view.pools.map((pool) => [{ pool: pool.name }, value(pool)])
   const eachBy = (label: string, values: (pool: PoolView) => [string, number][]): Pair[] =>
@@ -89,6 +89,16 @@ function poolMetrics({ view, workers }: Recorder): Family[] {
       'heddle_calls_in_flight',
       'Calls that a worker has taken and not ended.',
       each((pool) => pool.callsInFlight),
+    ),
+    gauge(
+      'heddle_heavy_routes',
+      'Routes that count as heavy now.',
+      each((pool) => pool.heavyRoutes.length),
+    ),
+    gauge(
+      'heddle_heavy_route_cost_seconds',
+      "Time that one request of a heavy route takes on a worker's event loop.",
+      eachBy('route', (pool) => heavyLabels.costs(pool)),
     ),
     gauge(
       'heddle_workers',

@@ -1,5 +1,5 @@
-import { rounded } from './history.js'
-import type { CallView, PoolView } from './monitor.js'
+import { type Point, rounded } from './history.js'
+import type { CallView, PoolView, RestartReason, WorkerView } from './monitor.js'
 import type { Recorder } from './recorder.js'
 import { pathOf } from './routes.js'
 import { VERSION } from './version.js'
@@ -7,7 +7,33 @@ import { VERSION } from './version.js'
 const LONGEST_CALLS = 20
 const MAX_PATH_LENGTH = 512
 
-function describePool(pool: PoolView, { workers }: Recorder, now: number): object {
+export interface WorkerStatus extends Pick<WorkerView, 'id' | 'state' | 'openCalls' | 'totalCalls'> {
+  slot: number
+  utilization: number
+  heapUsedBytes: number
+}
+
+export interface PoolStatus extends Pick<PoolView, 'name' | 'mode' | 'ready' | 'queueLength' | 'callsInFlight'> {
+  restarts: Record<RestartReason, number>
+  workers: WorkerStatus[]
+  heavyRoutes: { route: string; costMs: number; requests: number }[]
+}
+
+export interface ServerStatus {
+  version: string
+  node: string
+  pid: number
+  ready: boolean
+  uptimeSeconds: number
+  residentBytes: number
+  connectionsOpen: number
+  rejected: Record<string, number>
+  pools: PoolStatus[]
+  longestCalls: object[]
+  history: Point[] | undefined
+}
+
+function describePool(pool: PoolView, { workers }: Recorder, now: number): PoolStatus {
   return {
     name: pool.name,
     mode: pool.mode,
@@ -15,6 +41,7 @@ function describePool(pool: PoolView, { workers }: Recorder, now: number): objec
     queueLength: pool.queueLength,
     callsInFlight: pool.callsInFlight,
     restarts: workers.totals(pool.name).restarts,
+    heavyRoutes: pool.heavyRoutes.map(({ route, cost, requests }) => ({ route, costMs: rounded(cost), requests })),
     workers: pool.workers.flatMap((worker) => {
       const stats = workers.describe(worker, now)
       if (!stats) return []
@@ -38,7 +65,7 @@ function describeCall(call: CallView, now: number): object {
 }
 
 /** The JSON of `/status`. */
-export function statusOfServer(recorder: Recorder, withHistory: boolean): object {
+export function statusOfServer(recorder: Recorder, withHistory: boolean): ServerStatus {
   const { view } = recorder
   const now = performance.now()
   recorder.workers.read(now)

@@ -4,6 +4,7 @@ import { isUpstream } from '../config/kinds.js'
 import { defaultOf, FLAG_LIST, flagOf, usageOf } from '../config/options.js'
 import { nearest, show, usageError } from '../config/usage.js'
 import { addLoadCommands } from '../load/commands.js'
+import { addAdminCommands } from './admin/commands.js'
 
 const { version, description } = createRequire(import.meta.url)('heddle/package.json') as {
   version: string
@@ -44,6 +45,7 @@ export function createProgram(): Command {
       return run({ ...flags, app: { upstreams } })
     })
 
+  addAdminCommands(program)
   addLoadCommands(program)
   // Commander's own guess goes by spelling, and would be `status`.
   program.on('command:*', ([word]: string[]) => {

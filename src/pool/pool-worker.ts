@@ -23,24 +23,32 @@ import {
 import { AnswerSlot, type Question } from '../channel/questions.js'
 import { type LinkOwner, WorkerLink } from '../channel/worker-link.js'
 import { clockOrigin, HEAP_USED, HEARTBEAT, OWNED_SINCE, OWNED_TIME, THREAD_ID } from '../channel/worker-memory.js'
+import { nodeInspectorIsOpen } from '../inspector/session.js'
+import { takeStack } from '../inspector/stack.js'
 import { HeddleError } from '../protocol/errors.js'
 import type { LostCall, PoolContext } from './context.js'
+import { Inspection, LAST_LOOK } from './inspection.js'
 import type { RunTask, Threads } from './threads.js'
 
 /** The log names this many of the calls that a failed worker was running. */
 const CALLS_LOGGED = 20
 /** After an uncaught error, how long a worker's other calls may take, unless the drain timeout is shorter. */
 const FAILING_GRACE = 10_000
+/** With Node's own debugger port open, a pause is noticed by the missing heartbeat, which must not take long. */
+const SLOWEST_HEARTBEAT = nodeInspectorIsOpen() ? 50 : 1000
 
 /** How often a worker shows that it yields, and how often the pool looks. */
 export function heartbeatInterval(stuckTimeout: number): number {
-  return stuckTimeout === 0 ? 1000 : Math.max(5, Math.min(1000, stuckTimeout / 8))
+  return stuckTimeout === 0 ? SLOWEST_HEARTBEAT : Math.max(5, Math.min(SLOWEST_HEARTBEAT, stuckTimeout / 8))
 }
 
 export class PoolWorker implements LinkOwner, WorkerView {
   readonly id: number
   readonly instance: number
   readonly link: WorkerLink
+  /** It also keeps the start timeout, and later the drain timeout, so that a pause stops them. */
+  readonly inspection: Inspection
+  silent = false
   phase: 'loading' | 'loaded' | 'serving' | 'draining' | 'gone' = 'loading'
   /** Gives the app's shape, or rejects with why it did not load. */
   readonly loaded: Promise<string>
@@ -52,8 +60,6 @@ export class PoolWorker implements LinkOwner, WorkerView {
   private readonly abort = new AbortController()
   private settleLoad!: { resolve(shape: string): void; reject(error: Error): void }
   private settleEnd!: (clean: boolean) => void
-  /** The start timeout, later the drain timeout. */
-  private timer: NodeJS.Timeout | undefined
   private readonly answers = new AnswerSlot()
   private drainDeadline = Number.POSITIVE_INFINITY
   /** It has drained, so that its exit is no failure. */
@@ -64,6 +70,8 @@ export class PoolWorker implements LinkOwner, WorkerView {
   /** It failed while serving, and has been replaced. */
   private replaced = false
   private blocking = false
+  /** What its event loop spent on loading, which is not busy time. Undefined until it serves. */
+  private loadTime: number | undefined
   private activeTime = 0
   private lastBeat = 0
   private silentChecks = 0
@@ -76,13 +84,14 @@ export class PoolWorker implements LinkOwner, WorkerView {
     instance: number,
     onFailure: (reason: RestartReason) => void,
   ) {
-    const { settings, queue, startTimeout } = context
+    const { settings, queue } = context
     this.context = context
     this.threads = threads
     this.onFailure = onFailure
     this.id = context.nextWorkerId()
     this.instance = instance
     this.link = new WorkerLink(this.id, this, instance)
+    this.inspection = new Inspection(this, settings.name)
     this.loaded = new Promise((resolve, reject) => {
       this.settleLoad = { resolve, reject }
     })
@@ -91,7 +100,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
       this.settleEnd = resolve
     })
     const queues = queue.attach(this.link)
-    if (startTimeout > 0) this.timer = setTimeout(() => this.onStartTimeout(), startTimeout)
+    this.startClock()
     const task = {
       ...context.workerSettings,
       workerId: this.id,
@@ -119,7 +128,8 @@ export class PoolWorker implements LinkOwner, WorkerView {
   }
 
   get openCalls(): number {
-    return this.link.openCalls
+    // The acceptor can learn of a blocking worker's next call before it has read the end of the last.
+    return this.blocking ? Math.min(this.link.openCalls, 1) : this.link.openCalls
   }
 
   get totalCalls(): number {
@@ -127,12 +137,12 @@ export class PoolWorker implements LinkOwner, WorkerView {
   }
 
   get busyTime(): number {
+    if (this.loadTime === undefined) return 0
     const { gauges } = this.link.memory
     const since = gauges[OWNED_SINCE]
-    // Node measures a thread's event loop from outside, so this holds for a stuck worker too.
     const time = this.blocking
       ? gauges[OWNED_TIME] + (since > 0 ? performance.now() - since : 0)
-      : (this.threads.find(gauges[THREAD_ID])?.performance.eventLoopUtilization().active ?? 0)
+      : this.loopTime - this.loadTime
     this.activeTime = Math.max(this.activeTime, time)
     return this.activeTime
   }
@@ -156,7 +166,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
   serve(blocking: boolean): void {
     this.phase = 'serving'
     this.blocking = blocking
-    this.activeTime = 0
+    this.loadTime = this.loopTime
     this.context.queue.enlist(this.link, blocking)
   }
 
@@ -169,7 +179,9 @@ export class PoolWorker implements LinkOwner, WorkerView {
     queue.drain(this.link)
     if (drainTimeout > 0) {
       this.drainDeadline = performance.now() + drainTimeout
-      this.timer = setTimeout(() => this.fail('deadline', `it did not drain within ${drainTimeout} ms`), drainTimeout)
+      this.inspection.setDeadline(drainTimeout, () =>
+        this.fail('deadline', `it did not drain within ${drainTimeout} ms`),
+      )
     }
   }
 
@@ -180,10 +192,12 @@ export class PoolWorker implements LinkOwner, WorkerView {
   /** Called once each heartbeat interval. Counting calls, not time, keeps a suspended process from looking stuck. */
   checkPulse(): void {
     const { stuckTimeout } = this.context.settings
-    if (stuckTimeout === 0 || this.phase === 'loading') return
     const beat = this.link.memory.gauges[HEARTBEAT]
-    this.silentChecks = beat === this.lastBeat ? this.silentChecks + 1 : 0
+    const excused = stuckTimeout === 0 || this.phase === 'loading' || this.inspection.paused
+    this.silent = beat === this.lastBeat
+    this.silentChecks = this.silent && !excused ? this.silentChecks + 1 : 0
     this.lastBeat = beat
+    if (excused) return
     // The last beat may have come a whole interval before the worker stopped yielding.
     if ((this.silentChecks - 1) * heartbeatInterval(stuckTimeout) >= stuckTimeout) {
       this.fail('stuck', `it was stuck: it ran for ${stuckTimeout} ms without yielding`)
@@ -209,7 +223,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     } else if (type === REPORT) {
       if (this.phase !== 'gone') context.monitor.workerReported(pool, this, payload.toString())
     } else if (type === LOADED && this.phase === 'loading') {
-      clearTimeout(this.timer)
+      this.inspection.clearDeadline()
       this.phase = 'loaded'
       this.settleLoad.resolve(payload.toString())
     } else if (type === QUESTION) {
@@ -233,7 +247,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
       this.answers.fail(error)
     }
     // It may have waited for another worker, and has yet to run any of the app.
-    if (question.kind === 'begin' && this.phase === 'loading') this.timer?.refresh()
+    if (question.kind === 'begin' && this.phase === 'loading') this.startClock()
   }
 
   private onFailing({ error, stack, call }: Failure): void {
@@ -251,9 +265,18 @@ export class PoolWorker implements LinkOwner, WorkerView {
       this.phase = 'draining'
       this.replaced = true
       context.queue.drain(this.link)
-      this.timer = setTimeout(() => this.fail('error', `of an uncaught error: ${error}`, stack), grace)
+      this.inspection.setDeadline(grace, () => this.fail('error', `of an uncaught error: ${error}`, stack))
       this.onFailure('error')
     })
+  }
+
+  /** Node measures a thread's event loop from outside, so this holds for a stuck worker too. */
+  private get loopTime(): number {
+    return this.threads.find(this.inspection.threadId)?.performance.eventLoopUtilization().active ?? 0
+  }
+
+  private startClock(): void {
+    this.inspection.setDeadline(this.context.startTimeout, () => this.onStartTimeout())
   }
 
   private get appName(): string {
@@ -304,10 +327,14 @@ export class PoolWorker implements LinkOwner, WorkerView {
       const message = `${this.appName} failed while loading, because ${cause}${stack === undefined ? '' : `\n${stack}`}`
       this.settleLoad.reject(new HeddleError('HEDDLE_APP_FAILED', message))
     }
-    const open = this.end(this.replaced, reason === 'stuck' || reason === 'deadline')
+    const stuck = reason === 'stuck' || reason === 'deadline'
+    // Only the end of the thread and the log line wait for this. Its calls fail, and its replacement starts, at once.
+    const taking = stuck ? takeStack(this.inspection.threadId, reason === 'stuck', LAST_LOOK) : undefined
+    if (taking) this.inspection.beforeEnd(() => taking)
+    const open = this.end(this.replaced, stuck)
     const lost = [...(this.culprits ?? []), ...open]
     if (phase === 'loading') return
-    context.log('error', `worker ended because ${cause}`, {
+    const fields = {
       pool: context.settings.name,
       worker: this.id,
       reason,
@@ -316,7 +343,10 @@ export class PoolWorker implements LinkOwner, WorkerView {
       calls: lost
         .slice(0, CALLS_LOGGED)
         .map(({ requestId, method, target }) => ({ requestId, method, path: withoutQuery(target) })),
-    })
+    }
+    const message = `worker ended because ${cause}`
+    if (taking) void taking.then((stack) => context.log('error', message, { ...fields, stack }))
+    else context.log('error', message, fields)
     if (phase === 'serving') this.onFailure(reason)
   }
 
@@ -324,7 +354,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     if (this.phase === 'gone') return []
     const { queue, monitor, settings } = this.context
     const threadId = this.link.memory.gauges[THREAD_ID]
-    clearTimeout(this.timer)
+    this.inspection.clearDeadline()
     const lost = queue.detach(this.link, stuck)
     monitor.workerEnded(settings.name, this)
     this.phase = 'gone'
@@ -336,7 +366,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     }
     if (thread === undefined) reclaim()
     else thread.once('exit', reclaim)
-    this.abort.abort()
+    this.inspection.end(() => this.abort.abort())
     this.settleLoad.reject(new HeddleError('HEDDLE_CLOSED', 'The worker was stopped before the app had loaded'))
     this.settleEnd(clean)
     return lost

@@ -13,10 +13,12 @@ import { budgetMemory } from '../channel/body-budget.js'
 import { describeError, withoutQuery } from '../channel/describe-error.js'
 import type { LocalAddress } from '../channel/questions.js'
 import type { Settings } from '../config/settings.js'
+import type { Target } from '../inspector/target.js'
 import { Pool } from '../pool/pool.js'
 import { watchCode } from '../pool/watch.js'
 import { HeddleError } from '../protocol/errors.js'
 import { Address } from './address.js'
+import { Debugging } from './debugging.js'
 import { Launcher } from './launcher.js'
 import { threadsEnd } from './patience.js'
 import { queuesOf } from './queues.js'
@@ -54,6 +56,7 @@ export class RunningServer {
   private readonly shared: SharedProcess
   private readonly files: Release
   private readonly launcher: Launcher
+  private readonly debugging: Debugging
   private readonly pools: Pool[] = []
   private serving = false
   private stopWatching: (() => void) | undefined
@@ -85,7 +88,9 @@ export class RunningServer {
     this.stranded = this.files.lost
     this.launcher = new Launcher(settings, this.address, this.shared, ownsOutput)
     this.view = viewOf(this.acceptor, this.pools, () => this.serving)
-    this.admin = createAdmin(this.view, settings, logs)
+    const targets = (): Target[] => this.pools.flatMap((pool) => pool.workers.map((worker) => worker.inspection))
+    this.admin = createAdmin(this.view, settings, logs, { reload: () => this.reload(), targets })
+    this.debugging = new Debugging(targets)
   }
 
   get url(): string {
@@ -104,6 +109,7 @@ export class RunningServer {
         '--admin-host',
       )
     })
+    await this.debugging.listen(settings, log)
     this.createPools()
     // A save during the first load must not be missed, so the watch comes first and its reload waits.
     if (settings.watch) {
@@ -274,6 +280,7 @@ export class RunningServer {
     this.serving = false
     this.forced.abort()
     this.stopWatching?.()
+    this.debugging.close()
     const threadsGone = Promise.all(this.pools.map((pool) => pool.destroy()))
     this.acceptor.destroy()
     const gone = await threadsEnd(threadsGone)

@@ -25,7 +25,7 @@ export function viewOf(acceptor: Acceptor, pools: readonly Pool[], serving: () =
           ready,
           workers,
           queueLength: queue.waiting,
-          callsInFlight: queue.running,
+          callsInFlight: mode === 'blocking' ? workers.reduce((sum, each) => sum + each.openCalls, 0) : queue.running,
           heavyRoutes: queue.routes.list(scheduler.now).slice(0, ROUTES_SHOWN),
         }
       })

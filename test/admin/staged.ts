@@ -1,7 +1,7 @@
 // An admin port over a server whose state the test sets by hand, for cases that a real one cannot be steered into.
 import { onTestFinished } from 'vitest'
-import { createAdmin } from '../../src/admin/admin.js'
-import { createLogger } from '../../src/admin/logger.js'
+import { createAdmin } from '../../dist/src/admin/admin.js'
+import { createLogger } from '../../dist/src/admin/logger.js'
 import { scrape } from './exposition.js'
 
 export function worker(id: number, fields = {}) {
@@ -15,7 +15,15 @@ export function call(fields = {}) {
 }
 
 export async function stage(settings = {}) {
-  const pool = { name: 'default', mode: 'async', ready: true, queueLength: 0, callsInFlight: 0, workers: [] }
+  const pool = {
+    name: 'default',
+    mode: 'async',
+    ready: true,
+    queueLength: 0,
+    callsInFlight: 0,
+    workers: [],
+    heavyRoutes: [],
+  }
   const traffic = {
     connectionsOpen: 0,
     receivedBytes: 0,
@@ -24,7 +32,7 @@ export async function stage(settings = {}) {
     requestStalls: 0,
     responseStalls: 0,
   }
-  const view = { ready: true, traffic, pools: [pool], calls: [], openCalls: () => view.calls }
+  const view = { ready: true, traffic, pools: [pool], calls: [], openCalls: () => view.calls, settled: async () => {} }
   const lines = []
   const logs = await createLogger('warn', (_, text) => lines.push(JSON.parse(text)))
   const defaults = { adminHost: '127.0.0.1', adminPort: 0, routes: [], accessLog: false, pools: [pool] }

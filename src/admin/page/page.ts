@@ -32,7 +32,7 @@ function documentOf(style: string, script: string): string {
 <main>
   <dl id="figures"></dl>
   <div id="plots"></div>
-  <section><h2>Longest-running calls</h2><div id="calls"></div></section>
+  <section><h2>Longest-running requests</h2><div id="calls"></div></section>
   <div id="pools"></div>
 </main>
 <script type="module">${script}</script>

@@ -97,11 +97,14 @@ function poolSection(pool) {
     mebibytes(worker.heapUsedBytes),
   ])
   const heading = element('h2', 'Pool ' + pool.name, element('small', facts.join(' · ')))
-  return element('section', heading, table(['Worker', 'State', 'Use', 'Open calls', 'All calls', 'Heap'], rows))
+  const section = element('section', heading, table(['Worker', 'State', 'Use', 'Open requests', 'All requests', 'Heap'], rows))
+  const routes = pool.heavyRoutes.map((heavy) => [heavy.route, duration(heavy.costMs), number(heavy.requests)])
+  if (routes.length > 0) section.append(Object.assign(table(['Heavy route', 'Each request', 'Requests'], routes), { className: 'heavy' }))
+  return section
 }
 
 function callTable(calls) {
-  if (calls.length === 0) return Object.assign(element('p', 'No call is open.'), { className: 'note' })
+  if (calls.length === 0) return Object.assign(element('p', 'No request is open.'), { className: 'note' })
   return table(['Age', 'Method', 'Path', 'Status', 'Pool', 'Worker', 'Request id'], calls.map((call) => [
     duration(call.ageMs), call.method, call.path, call.status ?? '–', call.pool, call.worker ?? 'queued', call.requestId,
   ]))

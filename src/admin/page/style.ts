@@ -39,6 +39,8 @@ th { color: var(--faint); font-size: 13px; font-weight: 400 }
 td { border-top: 1px solid var(--line) }
 #calls td:nth-child(3) { width: 45%; min-width: 200px; white-space: normal; overflow-wrap: anywhere }
 #calls td:nth-child(3), #calls td:last-child { font: 13px ui-monospace, monospace }
+.heavy { margin-top: 12px }
+.heavy td:first-child { font: 13px ui-monospace, monospace; white-space: normal; overflow-wrap: anywhere }
 progress { width: 140px; height: 8px; margin-right: 8px; border: 0; appearance: none; vertical-align: 1px }
 progress::-webkit-progress-bar { border-radius: 4px; background: var(--line) }
 progress::-webkit-progress-value { border-radius: 4px; background: var(--first) }

@@ -1,0 +1,22 @@
+// What the acceptor can call in a worker through the inspector, which interrupts even an endless loop.
+
+/** The hooks are `globalThis[Symbol.for(HOOKS_KEY)]`. */
+export const HOOKS_KEY = 'heddle.inspector'
+
+/** A place in a script. Lines and columns count from 0, as in the inspector's protocol. */
+export interface Position {
+  url: string
+  lineNumber: number
+  columnNumber: number
+}
+
+export interface Frame extends Position {
+  functionName: string
+}
+
+export interface InspectorHooks {
+  /** The stack of the code that was interrupted, innermost first. Empty between two tasks or microtasks. */
+  frames(): Frame[]
+  /** Where each position is in the source, or null if no source map says. */
+  locate(positions: Position[]): (Position | null)[]
+}
