@@ -19,6 +19,7 @@ import { type Host, hostOf } from './program/host.js'
 import type { WorkerContext } from './runtime/app.js'
 import { containCrashes } from './runtime/containment.js'
 import { Outbox } from './runtime/outbox.js'
+import { reportCaught, reportsSent, sentrySent } from './runtime/reporters.js'
 import { ServeLoop } from './runtime/serve-loop.js'
 import { captureOutput } from './runtime/stdio.js'
 import { startTelemetry } from './telemetry/telemetry.js'
@@ -85,6 +86,7 @@ export async function run(task: WorkerTask): Promise<never> {
         async close() {
           await (async () => app.close?.())().catch(logFailure("the app's close() failed"))
           await backgroundDone()
+          await sentrySent()
         },
         signalled: !app.exportsClose,
         closeUpgraded: () => loop.closeUpgraded(),
@@ -94,8 +96,7 @@ export async function run(task: WorkerTask): Promise<never> {
     })
     setBlockingHost(loop)
     containCrashes(loop, {
-      // An app with a handler of its own decides for itself.
-      ignores: (error) => process.listenerCount('uncaughtException') > 1 || survivesLateWrite(error),
+      harmless: survivesLateWrite,
       backgroundDone,
       flush: () => telemetry.flush(),
     })
@@ -103,6 +104,10 @@ export async function run(task: WorkerTask): Promise<never> {
     outbox.message(LOADED, app.shape)
   } catch (error) {
     const known = error instanceof HeddleError
+    if (known && error.cause !== undefined) {
+      reportCaught(error.cause)
+      await reportsSent()
+    }
     const { error: message, stack = message } = describeError(error)
     outbox.message(
       LOAD_FAILED,

@@ -5,14 +5,14 @@
 import { setTimeout } from 'node:timers'
 import { describeError, withoutQuery } from '../../src/channel/describe-error.js'
 import { FAILING, type Failure } from '../../src/channel/frames.js'
+import { reportsSent, reportUncaught } from './reporters.js'
 import type { ServeLoop } from './serve-loop.js'
 
 /** How long a crashing worker may take to report the app's last metrics, in ms. */
 const LAST_WORDS = 100
 
 export interface CrashSteps {
-  /** Whether the error is somebody else's to deal with, or harmless. */
-  ignores(error: unknown): boolean
+  harmless(error: unknown): boolean
   /** Resolves when the work that calls have left behind is done. */
   backgroundDone(): Promise<void>
   flush(): Promise<void>
@@ -21,20 +21,25 @@ export interface CrashSteps {
 export function containCrashes(loop: ServeLoop, steps: CrashSteps): void {
   let crashing = false
   const onUncaught = (error: unknown): void => {
-    if (steps.ignores(error)) return
+    // An app with a handler of its own decides for itself.
+    const handled = process.listenerCount('uncaughtException') > 1
+    if (!handled && steps.harmless(error)) return
+    reportUncaught(error)
+    if (handled) return
     const crash = (): void => {
-      process.off('uncaughtException', onUncaught)
+      process.off('uncaughtException', onUncaught).removeAllListeners('uncaughtExceptionMonitor')
       process.nextTick(() => {
         throw error
       })
     }
-    const leave = (): void => {
+    const leave = async (): Promise<void> => {
+      await reportsSent()
       setTimeout(crash, LAST_WORDS)
       steps.flush().then(crash, crash)
     }
     const first = !crashing
     crashing = true
-    if (first && !loop.halt(() => void steps.backgroundDone().then(leave))) leave()
+    if (first && !loop.halt(() => void steps.backgroundDone().then(leave))) void leave()
     else report(loop, error)
   }
   process.on('uncaughtException', onUncaught)

@@ -1,0 +1,57 @@
+// The app's error reporter. Under plain Node it hears of whatever is uncaught. Here Heddle catches what a handler
+// throws, and Sentry does not listen for uncaught errors in a worker thread at all, so both are passed on.
+
+import { setTimeout as delay } from 'node:timers/promises'
+
+/** How long a reporter gets to send, before its worker ends. Sentry waits as long in a process. */
+const SEND_TIME = 2000
+
+interface SentryClient {
+  getIntegrationByName(name: string): unknown
+  flush(timeout: number): PromiseLike<unknown>
+}
+
+interface SentryScope {
+  getClient(): SentryClient | undefined
+  captureException(error: unknown, hint: object): unknown
+}
+
+/** What each copy of the SDK, from version 8, keeps in a global so that its packages find each other. */
+interface SentryCarrier {
+  defaultCurrentScope?: SentryScope
+  acs?: { getCurrentScope(): SentryScope }
+}
+
+/** For an error that Node has told 'uncaughtExceptionMonitor' listeners of already. */
+export function reportUncaught(error: unknown): void {
+  for (const scope of sentryScopes()) {
+    scope.captureException(error, { mechanism: { handled: false, type: 'auto.node.onuncaughtexception' } })
+  }
+}
+
+/** For an error that has cost only its call. */
+export function reportCaught(error: unknown): void {
+  try {
+    ;(process as NodeJS.EventEmitter).emit('uncaughtExceptionMonitor', error, 'uncaughtException')
+    reportUncaught(error)
+  } catch {
+    // The call's answer must not depend on the reporter, and the log has the error.
+  }
+}
+
+/** Resolves when the reports are sent, or have had their time. */
+export async function reportsSent(): Promise<void> {
+  const monitored = process.listenerCount('uncaughtExceptionMonitor') > 0
+  await Promise.allSettled([sentrySent(), monitored && delay(SEND_TIME)])
+}
+
+export async function sentrySent(): Promise<void> {
+  await Promise.allSettled(sentryScopes().map((scope) => scope.getClient()?.flush(SEND_TIME)))
+}
+
+function sentryScopes(): SentryScope[] {
+  const { __SENTRY__: carriers = {} } = globalThis as { __SENTRY__?: Record<string, SentryCarrier | undefined> }
+  return Object.values(carriers)
+    .map((carrier) => carrier?.acs?.getCurrentScope() ?? carrier?.defaultCurrentScope)
+    .filter((scope): scope is SentryScope => Boolean(scope?.getClient()?.getIntegrationByName('OnUncaughtException')))
+}
