@@ -73,7 +73,7 @@ test('a small ratio does not read as zero', () => {
     server,
     requestsPerSecond,
   }))
-  expect(describeStanding(steps)).toContain('blocking 8 (0.0040×), Fastify 1,500 (0.75×)')
+  expect(describeStanding(steps)).toContain('blocking 8 (0.0040×), Fastify 1,500 (0.75×). In that order, p99 was ')
 })
 
 test('a missing run is wrong usage', async () => {
@@ -117,11 +117,11 @@ test('two runs are compared step by step, and only a change beyond their noise c
   failing.otherStatuses = { 500: failing.successes }
   after.steps.pop()
   const { tables, sentences } = changesBetween(before, after)
-  expect(tables[0].rows.slice(0, 4).map(({ cells }) => cells[2])).toEqual(['-20%', '~+4%', '~-20%', '~+0%'])
+  expect(tables[0].rows.slice(0, 4).map(({ cells }) => cells[2])).toEqual(['-20%', '(+4%)', '(-20%)', '(+0%)'])
   expect(sentences).toEqual([
     'Worse, beyond the noise: throughput at 1 connection, failures at 8 connections.',
     'Better, beyond the noise: p99 at 2 connections.',
-    expect.stringContaining('~ marks'),
+    expect.stringContaining('in brackets'),
     'Not compared: 1 step that only one run has.',
   ])
   expect(changesBetween(readJson(COMPARE), readJson(COMPARE)).sentences[0]).toBe('Every change is within the noise.')

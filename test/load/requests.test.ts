@@ -97,16 +97,21 @@ test('a HAR is replayed in turn, with results for each request, and no output ho
     if (seen.length > 13) running.child.kill('SIGINT')
     else response.writeHead({ '/old': 302, '/login': 500 }[request.url] ?? 200).end()
   })
-  const fields = { ':authority': 'shop.example', Host: 'shop.example', Cookie: 'id=hush-cookie', Authorization: 'hush' }
+  const fields = {
+    ':authority': 'shop.example',
+    Host: 'shop.example',
+    Cookie: 'basket=hush-cookie',
+    Authorization: 'hush',
+  }
   const headers = Object.entries(fields).map(([name, value]) => ({ name, value }))
   const postData = { mimeType: 'application/x-www-form-urlencoded', params: [{ name: 'pw', value: 'hush' }] }
   const file = har(
-    entry('https://shop.example/cart/hush-cookie?x=hush', { headers }),
+    entry('https://shop.example/basket/hush-cookie?x=hush', { headers }),
     entry('https://tracker.example/hush'),
     entry('data:text/plain,hush'),
     entry('https://shop.example/login', { method: 'POST', postData }),
     entry('https://shop.example/live', {}, { status: 101 }),
-    entry('https://shop.example/old', { method: 'HEAD' }, { status: 302 }),
+    entry('https://shop.example/old', { method: 'HEAD' }, { status: '302' }),
   )
   const cwd = scratch()
   const flags = [
@@ -128,7 +133,7 @@ test('a HAR is replayed in turn, with results for each request, and no output ho
 
   const { host } = new URL(url)
   expect(seen.slice(3, 6)).toEqual([
-    `GET | /cart/hush-cookie?x=hush | ${host} | id=hush-cookie | hush-new |  | `,
+    `GET | /basket/hush-cookie?x=hush | ${host} | basket=hush-cookie | hush-new |  | `,
     `POST | /login | ${host} |  | hush-new | application/x-www-form-urlencoded | pw=hush`,
     `HEAD | /old | ${host} |  | hush-new |  | `,
   ])
@@ -138,7 +143,7 @@ test('a HAR is replayed in turn, with results for each request, and no output ho
   expect(run.steps[0].requests).toMatchObject([
     { name: 'POST /login', successes: 0, otherStatuses: { 500: 4 } },
     { name: 'HEAD /old', successes: 4 },
-    { name: 'GET /cart/REDACTED?x=', successes: 4 },
+    { name: 'GET /basket/REDACTED?x=', successes: 4 },
   ])
   expect(stdout).toMatch(/2 requests to other origins.*100% failed for POST \/login: 4 × status 500/s)
   for (const output of [stdout, ...['a.json', 'a.html'].map((name) => readFileSync(join(cwd, name), 'utf8'))]) {

@@ -20,7 +20,7 @@ test.each([
 ])('a service that fails every other request, with %j, exits with %d', async (flags, code, words) => {
   let requests = 0
   const url = await service((_, response) => response.writeHead(requests++ % 2 ? 500 : 200).end())
-  const result = await bench(url, ['-c', '1', '-d', '500ms', ...flags])
+  const result = await bench(url, ['-c', '1', '-d', '1s', ...flags])
   expect(result).toMatchObject({ code, stderr: expect.stringMatching(words), run: { verdict: { passed: code === 0 } } })
 })
 

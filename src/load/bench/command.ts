@@ -22,8 +22,9 @@ import { describeStop } from './verdict.js'
 const CONNECT_TIMEOUT = 5000
 /** Past this many, a stepped rate's requests wait in the generator. */
 const CONNECTIONS_FOR_A_RATE = 4096
-/** A service that is only working off a backlog gets this long, at least, to answer again. */
-const RECOVERY = { connections: 2000, rate: 30_000 }
+const LEAST_PATIENCE = 2000
+/** A rate is doubled twice past what the service held, which can leave it this many steps' time of work to do. */
+const BACKLOG_IN_STEPS = 4
 
 export async function runBench(target: string, flags: BenchFlags): Promise<void> {
   const plan = await planBench(target, flags)
@@ -75,7 +76,8 @@ class Stepper {
       const step = await this.#runStep(load)
       progress.finish(`${label}: ${step ? describeStep(step) : 'no answer'}`)
       before = step ? ` (before: ${describeStep(step)})` : ''
-      const patience = rates ? RECOVERY.rate : RECOVERY.connections
+      const patience = LEAST_PATIENCE + (rates ? BACKLOG_IN_STEPS * (timing.warmup + timing.duration) : 0)
+      if (this.#pulse.isSilent) progress.begin('waiting for the target to answer again', patience)
       if (!step || step.partial || (await this.#pulse.hasStopped(load, patience, signal))) return this.#noteStop()
     }
   }

@@ -18,15 +18,20 @@ export class Pulse {
   /** What came in place of an answer last. */
   cause = ''
   #lastAnswered: LoadRequest | undefined
-  #unanswered = 0
+  #missedLatest = false
+
+  /** Whether a service that has answered before left the latest request without an answer. */
+  get isSilent(): boolean {
+    return this.#lastAnswered !== undefined && this.#missedLatest
+  }
 
   note(outcome: Outcome, now: number, request: LoadRequest, code: string | undefined): void {
     if (isAnswer(outcome)) {
       this.lastAnswerAt = now
       this.#lastAnswered = request
-      this.#unanswered = 0
+      this.#missedLatest = false
     } else {
-      this.#unanswered++
+      this.#missedLatest = true
       this.cause = code ?? (outcome === 'timeout' ? 'timeouts' : `status ${outcome}`)
     }
   }
@@ -34,12 +39,12 @@ export class Pulse {
   /** Whether nothing has listened for so long that the rest of a step would only count failures. */
   isGone(timeout: number, now: number): boolean {
     const hasLasted = now - this.lastAnswerAt > Math.max(timeout, LONGEST_REFUSAL)
-    return !!this.#lastAnswered && this.cause === 'ECONNREFUSED' && hasLasted
+    return this.isSilent && this.cause === 'ECONNREFUSED' && hasLasted
   }
 
   /** After a step that ended without an answer, asks a few more times for something that the service used to answer. */
   async hasStopped({ url, timeout }: Load, patience: number, stop: AbortSignal): Promise<boolean> {
-    if (this.#unanswered === 0 || !this.#lastAnswered) return false
+    if (!this.isSilent || !this.#lastAnswered) return false
     const over = new AbortController()
     const startedAt = performance.now()
     const nextRequest = inTurn(new URL(url), [this.#lastAnswered])
@@ -56,6 +61,6 @@ export class Pulse {
     ).catch((error) => {
       if (!over.signal.aborted) throw error
     })
-    return this.#unanswered > 0
+    return this.isSilent
   }
 }

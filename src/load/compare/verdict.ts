@@ -1,4 +1,4 @@
-import { formatNumber } from '../format.js'
+import { formatNumber, formatTime } from '../format.js'
 import { nameStep, sizeOf } from '../limit.js'
 import type { CompareStep } from '../saved-run.js'
 
@@ -18,5 +18,7 @@ export function describeStanding(steps: readonly CompareStep[]): string | undefi
     return `, ${server} ${formatNumber(requestsPerSecond)}${ratio}`
   })
   const throughput = `${formatNumber(first.requestsPerSecond)} requests a second`
-  return `At ${nameStep(first)}, ${first.server} answered ${throughput}${beside.join('')}.`
+  const tails = [first, ...others].map(({ latency }) => (latency ? formatTime(latency.p99) : 'none'))
+  const tail = others.length > 0 ? ` In that order, p99 was ${tails.join(', ')}.` : ''
+  return `At ${nameStep(first)}, ${first.server} answered ${throughput}${beside.join('')}.${tail}`
 }

@@ -80,13 +80,13 @@ function changeColumn(title: string, { changeIn }: Figure): Column<Pair> {
     if (!change) return '-'
     const percent = Math.round(Math.abs(change.by) * 1000) / 10
     const text = Number.isFinite(percent) ? `${change.by < 0 ? '-' : '+'}${formatNumber(percent)}%` : 'from 0'
-    return change.isNoise ? `~${text}` : text
+    return change.isNoise ? `(${text})` : text
   }
   return { title, cell }
 }
 
 function fromTo(title: string, text: (step: Measurement) => string): Column<Pair> {
-  return { title, cell: ({ before, after }) => `${text(before)} > ${text(after)}` }
+  return { title, cell: ({ before, after }) => `${text(before)} → ${text(after)}` }
 }
 
 function tableOf(caption: string, pairs: Pair[]): Table {
@@ -157,7 +157,7 @@ export function changesBetween(before: SavedRun, after: SavedRun): Changes {
   const alone = before.steps.length + after.steps.length - 2 * pairs.length
   const differing = differences(before, after)
   const remarks = [
-    '~ marks a change within the noise: how much the steps themselves varied, and at least 5% of throughput or 10% of latency.',
+    'A change in brackets is within the noise: how much the steps themselves varied, and at least 5% of throughput or 10% of latency.',
     alone > 0 && `Not compared: ${formatCount(alone, 'step')} that only one run has.`,
     differing.length > 0 && `The runs differ in their ${differing.join(' and ')}.`,
   ]

@@ -17,7 +17,12 @@ const entry = v.object({
     postData: v.nullish(v.object({ mimeType: maybeText, text: maybeText, encoding: maybeText, params: pairs })),
   }),
   response: v.fallback(
-    v.nullish(v.object({ status: v.number(), content: v.nullish(v.object({ mimeType: maybeText })) })),
+    v.nullish(
+      v.object({
+        status: v.pipe(v.unknown(), v.transform(Number)),
+        content: v.nullish(v.object({ mimeType: maybeText })),
+      }),
+    ),
     null,
   ),
 })
@@ -91,7 +96,11 @@ function headersOf({ headers, cookies, postData }: Entry['request']): Record<str
 function secretsIn(requests: LoadRequest[]): Set<string> {
   const fields = requests.flatMap(({ headers }) => Object.entries(headers))
   const values = fields.filter(([name]) => /auth|cookie|key|secret|session|token/.test(name)).map(([, value]) => value)
-  const words = [...new Set(values)].flatMap((value) => value.split(/[\s;,=]+/)).filter((word) => word.length >= 6)
+  const words = [...new Set(values)]
+    .flatMap((value) => value.split(/[\s;,]+/))
+    // A cookie's name is no secret, and may well be a word of a path.
+    .flatMap((pair) => pair.replace(/^[^=]+=(?=[^=])/, '').split('='))
+    .filter((word) => word.length >= 6)
   return new Set(words.flatMap((word) => [word, targetOf(word).slice(1)]))
 }
 
