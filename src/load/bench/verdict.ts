@@ -90,7 +90,7 @@ export function causeOf({ limit, steps }: BenchRun): string | undefined {
 
 /** Says so if the generator had no time to spare in any of these steps. */
 export function generatorWarning(steps: readonly Measurement[]): string | undefined {
-  const saturated = steps.filter((step) => step.generatorUtilization >= 0.9 && step.successes !== 0)
+  const saturated = steps.filter((step) => step.generatorUtilization >= 0.9)
   if (saturated.length === 0) return undefined
   const counts = [...new Set(saturated.map(sizeOf))].sort((a, b) => a - b)
   const stepped = saturated[0].offered === undefined ? 'connections' : 'the rate'
