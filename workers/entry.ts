@@ -83,12 +83,12 @@ export async function run(task: WorkerTask): Promise<never> {
     const loop: ServeLoop = new ServeLoop(task, memory, outbox, app, async () => {
       await backgroundDone()
       await endWorker(host, {
+        begin: () => app.onDrained?.() ?? 'close',
         async close() {
           await (async () => app.close?.())().catch(logFailure("the app's close() failed"))
           await backgroundDone()
           await sentrySent()
         },
-        signalled: !app.exportsClose,
         closeUpgraded: () => loop.closeUpgraded(),
         flush: () => telemetry.flush(),
         reportUnfinished: () => outbox.message(UNFINISHED, ''),

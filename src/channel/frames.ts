@@ -74,6 +74,8 @@ export const SUSPECT = -1
 
 /** An uncaught error, and the call that caused it if that is known. */
 export interface Failure {
+  /** No error, but `error` says why the worker can serve no more. */
+  retiring?: boolean
   error: string
   stack?: string
   call?: { requestId: string; method: string; target: string }

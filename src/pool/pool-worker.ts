@@ -250,14 +250,18 @@ export class PoolWorker implements LinkOwner, WorkerView {
     if (question.kind === 'begin' && this.phase === 'loading') this.startClock()
   }
 
-  private onFailing({ error, stack, call }: Failure): void {
+  private onFailing({ error, stack, call, retiring }: Failure): void {
     const { context } = this
     const first = this.culprits === undefined
     this.culprits ??= []
     if (call !== undefined && this.culprits.length < CALLS_LOGGED) this.culprits.push(call)
     if (!first) return
     const fields = { pool: context.settings.name, worker: this.id, error, stack, requestId: call?.requestId }
-    context.log('error', 'uncaught error: the worker finishes its other requests and is replaced', fields)
+    context.log(
+      'error',
+      `${retiring ? error : 'uncaught error'}: the worker finishes its other requests and is replaced`,
+      fields,
+    )
     // Not from in here: the acceptor is in the middle of this worker's frames.
     queueMicrotask(() => {
       if (this.phase !== 'serving') return
@@ -265,7 +269,9 @@ export class PoolWorker implements LinkOwner, WorkerView {
       this.phase = 'draining'
       this.replaced = true
       context.queue.drain(this.link)
-      this.inspection.setDeadline(grace, () => this.fail('error', `of an uncaught error: ${error}`, stack))
+      this.inspection.setDeadline(grace, () =>
+        this.fail('error', retiring ? error : `of an uncaught error: ${error}`, stack),
+      )
       this.onFailure('error')
     })
   }

@@ -67,6 +67,18 @@ test.each([
   expect(said(server)).toEqual(expected)
 })
 
+test('a program that closes its server finishes its requests and its clean-up, and is replaced', async () => {
+  const server = await serve(`${HTTP}\n${PRELUDE}
+    const server = createServer((req, res) => {
+      if (req.url === '/close') server.close(() => clean().then(() => process.exit(0)))
+      setTimeout(() => res.end('1'), 100)
+    }).listen(1)`)
+  expect(await jsonOf(server, '/close')).toBe(1)
+  await server.logged('app: exit')
+  expect(said(server)).toEqual(['cleaned', 'exit'])
+  expect(await jsonOf(server)).toBe(1)
+})
+
 describe('at the drain timeout', () => {
   const lingering = (handler) =>
     serve(answering('1', `${PRELUDE}\n${BUSY}\nprocess.on('SIGTERM', ${handler})`), { drainTimeout: '2s' })

@@ -15,6 +15,10 @@ describe('a program is served', () => {
     ['when it listens late', `setTimeout(() => ${saying('ok')}.listen(process.env.PORT), 100)`],
     ['when it asks for any port', `${saying('ok')}.listen(0, '127.0.0.1')`],
     ['when it exports something else', `export default { port: ${saying('ok')}.listen(1).address().port }`],
+    [
+      'after it has tried the port with another server',
+      `createServer().listen(1, function () { this.close(() => setTimeout(() => ${saying('ok')}.listen(1), 50)) })`,
+    ],
     ['when it awaits for ever', `${saying('ok')}.listen(1)\nawait new Promise(() => {})`],
     [
       'by its server on PORT',
@@ -38,6 +42,7 @@ describe('a program is served', () => {
 
   test.each([
     ['ends', 'setTimeout(() => {}, 50)', /ended before an HTTP\/1 server of its own listened/],
+    ['closes its server', `${saying('no')}.listen(1).close()`, /ended before/],
     ['exits', 'setTimeout(() => process.exit(3), 50)', /process\.exit\(3\)/],
     ['throws after listen', `${saying('no')}.listen(1)\nawait null\nthrow new Error('late')`, /Error: late/],
     ['fails in its listen callback', `${saying('no')}.listen(1, async () => { throw new Error('no') })`, /Error: no/],

@@ -17,6 +17,8 @@ export interface Listen {
 export interface ListenObserver {
   /** Called before the server is told anything. True keeps even port 0 from being bound. */
   onListen(listen: Listen): boolean
+  /** For a server that bound nothing. It emits 'close' after `finish`. */
+  onClose(server: Server, finish: () => void): void
   /** True keeps an HTTP/2 server from binding. */
   onHttp2(): boolean
   /** While true, 'listening' waits a turn, in which the address may become known. */
@@ -45,7 +47,11 @@ export function guardListen(address: LocalAddress, observer?: ListenObserver): v
     const callback = args.at(-1)
     if (typeof callback === 'function') this.once('listening', callback as () => void)
     const path = place && 'path' in place ? place.path : undefined
-    actAsListening(this, () => (path !== undefined && address.localPort === 0 ? path : addressInfo(address)))
+    actAsListening(
+      this,
+      () => (path !== undefined && address.localPort === 0 ? path : addressInfo(address)),
+      (finish) => (observer ? observer.onClose(this, finish) : finish()),
+    )
     const later = observer?.undecided ? setImmediate : process.nextTick
     later(() => begin(announce(this)))
     return this

@@ -2,8 +2,15 @@ import type { Server } from 'node:http'
 import { type AddressInfo, isIPv6 } from 'node:net'
 import type { LocalAddress } from '../../src/channel/questions.js'
 
-/** Makes a server that has bound nothing look as if it listened where the acceptor does. */
-export function actAsListening(server: Server, address: () => AddressInfo | string): void {
+/**
+ * Makes a server that has bound nothing look as if it listened where the acceptor does.
+ * `onClose` is given the step that emits 'close', which under Node waits for the open requests.
+ */
+export function actAsListening(
+  server: Server,
+  address: () => AddressInfo | string,
+  onClose: (finish: () => void) => void,
+): void {
   const close = server.close
   let listening = true
   Object.defineProperty(server, 'listening', { configurable: true, get: () => listening })
@@ -13,7 +20,8 @@ export function actAsListening(server: Server, address: () => AddressInfo | stri
     listening = false
     // Given the callback, Node would report that the server is not running.
     if (callback) server.once('close', callback)
-    return close.call(server)
+    onClose(() => close.call(server))
+    return server
   }
 }
 

@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url'
 import { RELAUNCH } from '../../src/channel/questions.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import { allowChdir } from '../program/directory.js'
+import type { EndsBy } from '../program/ending.js'
 import { type EntrySource, readEntry } from '../program/entry-source.js'
 import type { Host } from '../program/host.js'
 import { makeMain, refuseCluster } from '../program/main-module.js'
@@ -18,8 +19,8 @@ const NEEDS_COMPILING = /\.(?:[cm]?ts|[jt]sx)$/
 const READS_PORT = /\benv(?:\.|\[['"])PORT\b/
 
 export interface LoadedApp extends App {
-  /** An app that exports `close` has said how it wants to end, and gets no signal. */
-  readonly exportsClose?: boolean
+  /** Called once the worker has drained, and before `close`. Says what the app's end has to wait for. */
+  onDrained?(): EndsBy
 }
 
 /** What an entry file has exported once it has run. */
@@ -71,7 +72,11 @@ export async function loadApp(path: string, context: WorkerContext, host: Host):
     shape: app.shape,
     handle: app.handle.bind(app),
     close: close ?? (outcome?.shape?.kind === 'node' ? outcome.shape.close : undefined),
-    exportsClose: close !== undefined,
+    onDrained(): EndsBy {
+      servers.onDrained()
+      if (servers.closedItself) return 'itself'
+      return close === undefined ? 'signal' : 'close'
+    },
   }
 }
 

@@ -16,15 +16,25 @@ const PATIENCE = 5000
 /** After this long without a `listen`, the log says what the start is waiting for. */
 const QUIET_WAIT = 3000
 
+// A server's claim to be served, from the weakest.
+const NONE = 0
+const ON_ANY_PORT = 1
+const ELSEWHERE = 2
+const ON_OUR_PORT = 3
+
 export class Servers implements ListenObserver {
   /** Called when a program starts a server that has a better claim than the one being served. */
   onSwitch: ((server: Server) => void) | undefined
+  /** The program has closed the server that is being served, so it is on its way out. */
+  closedItself = false
   private readonly host: Host
   private readonly address: LocalAddress
-  private readonly listens: Listen[] = []
+  private listens: Listen[] = []
   private kind: 'program' | 'app' | undefined
   private chosen: Listen | undefined
   private serving = false
+  private drained = false
+  private finishClose: (() => void) | undefined
   private placed: boolean
   private failure: unknown
   private onChange: (() => void) | undefined
@@ -52,6 +62,29 @@ export class Servers implements ListenObserver {
     if (this.serving && listen === this.chosen) void listen.announced.then(() => this.onSwitch?.(listen.server))
     else if (this.serving) this.warnOfSkipped(listen)
     return first && !this.host.launch.portGiven
+  }
+
+  onClose(server: Server, finish: () => void): void {
+    if (this.serving && !this.drained && server === this.chosen?.server) {
+      this.closedItself = true
+      this.finishClose = finish
+      this.host.retire('the program has closed its HTTP server')
+      return
+    }
+    if (!this.serving) {
+      // It only tried whether the port is free.
+      this.listens = this.listens.filter((listen) => listen.server !== server)
+      this.chosen = undefined
+      if (this.kind === 'program') for (const listen of this.listens) this.consider(listen)
+      this.changed()
+    }
+    finish()
+  }
+
+  /** No request is open any more. */
+  onDrained(): void {
+    this.drained = true
+    this.finishClose?.()
   }
 
   onHttp2(): boolean {
@@ -88,12 +121,14 @@ export class Servers implements ListenObserver {
     if (!(await Promise.race([this.firstListen(), failed]))) return undefined
     const { startTimeout } = this.host.launch
     const startedUp = async (): Promise<void> => {
-      if (readsPort && this.host.launch.portGiven) await this.until(() => this.rank(this.chosen) === 3)
+      if (readsPort && this.host.launch.portGiven)
+        await this.until(() => [NONE, ON_OUR_PORT].includes(this.rank(this.chosen)))
       await Promise.all([evaluated, this.chosen?.announced])
     }
     await Promise.race([within(Math.min(PATIENCE, startTimeout / 4 || PATIENCE), startedUp()), failed])
-    await Promise.race([this.until(() => this.canAnswer()), failed])
-    const { server, place } = this.chosen as Listen
+    await Promise.race([this.until(() => this.chosen === undefined || this.canAnswer(this.chosen)), failed])
+    if (this.chosen === undefined) return this.ready(evaluated, readsPort)
+    const { server, place } = this.chosen
     this.check(server, place)
     this.startServing()
     return server
@@ -133,8 +168,7 @@ export class Servers implements ListenObserver {
     onChange?.()
   }
 
-  private canAnswer(): boolean {
-    const { server } = this.chosen as Listen
+  private canAnswer({ server }: Listen): boolean {
     if (server.listenerCount('request') + server.listenerCount('upgrade') > 0) return true
     server.once('newListener', () => this.changed())
     return false
@@ -154,12 +188,12 @@ export class Servers implements ListenObserver {
   }
 
   private rank(listen: Listen | undefined): number {
-    if (listen === undefined) return 0
+    if (listen === undefined) return NONE
     // With no port configured, the first server has decided where Heddle listens.
-    if (!this.host.launch.portGiven) return 3
+    if (!this.host.launch.portGiven) return ON_OUR_PORT
     const { place } = listen
-    if (isAnyPort(place)) return 1
-    return place !== undefined && 'port' in place && place.port === this.address.localPort ? 3 : 2
+    if (isAnyPort(place)) return ON_ANY_PORT
+    return place !== undefined && 'port' in place && place.port === this.address.localPort ? ON_OUR_PORT : ELSEWHERE
   }
 
   private place(place: Place | undefined): void {

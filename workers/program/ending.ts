@@ -16,11 +16,13 @@ const EXIT_TIME = 500
 /** Taken early, since apps and their libraries replace it. */
 const exit = process.exit.bind(process)
 
+/** An app that exports `close`, or a program that has closed its server, has begun its own end and gets no signal. */
+export type EndsBy = 'signal' | 'close' | 'itself'
+
 export interface Ending {
+  begin(): EndsBy
   /** The app's own clean-up. */
   close(): Promise<void>
-  /** False for an app that exports `close`. */
-  readonly signalled: boolean
   closeUpgraded(): void
   /** Sends what the server has yet to hear from this worker. */
   flush(): Promise<void>
@@ -32,8 +34,12 @@ export async function endWorker(host: Host, ending: Ending): Promise<never> {
   const { signal, time } = host.ask('ending', {})
   const giveUpAt = time === null ? Number.POSITIVE_INFINITY : performance.now() + time - Math.min(EXIT_TIME, time / 4)
   keepSignalsHere()
+  const endsBy = ending.begin()
   await ending.close()
-  if (ending.signalled && process.listenerCount(signal) > 0) {
+  if (endsBy === 'itself') {
+    ending.closeUpgraded()
+    await idleBy(giveUpAt)
+  } else if (endsBy === 'signal' && process.listenerCount(signal) > 0) {
     // A handler may exit at any moment.
     await ending.flush()
     await runHandlers(host, ending, signal, giveUpAt)

@@ -1,4 +1,4 @@
-import { type LogEntry, QUESTION } from '../../src/channel/frames.js'
+import { FAILING, type Failure, type LogEntry, QUESTION } from '../../src/channel/frames.js'
 import { AnswerSlot, type Ask, type Launch, type LocalAddress } from '../../src/channel/questions.js'
 import type { WorkerTask } from '../../src/channel/worker-memory.js'
 import type { Outbox } from '../runtime/outbox.js'
@@ -14,6 +14,8 @@ export interface Host {
   readonly ask: Ask
   /** Records where the acceptor has come to listen. */
   settle(address: LocalAddress): void
+  /** Has this worker replaced and drained. */
+  retire(reason: string): void
   warn(message: string, fields?: LogEntry['fields']): void
 }
 
@@ -29,6 +31,7 @@ export function hostOf(task: WorkerTask, outbox: Outbox, context: LocalAddress):
     portWasSet: Boolean(process.env.PORT),
     ask: ask as Ask,
     settle: (address) => void Object.assign(context, address),
+    retire: (reason) => outbox.message(FAILING, JSON.stringify({ error: reason, retiring: true } satisfies Failure)),
     warn: (message, fields = {}) => outbox.log({ level: 'warn', message, fields }),
   }
 }
