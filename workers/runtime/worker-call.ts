@@ -27,6 +27,7 @@ import { REASONS } from '../../src/protocol/reasons.js'
 import type { Call, CallListener, CallObserver, Fields } from './app.js'
 import { ClaimedRequest } from './claimed-request.js'
 import { IncomingBody } from './incoming-body.js'
+import { reportCaught } from './reporters.js'
 import { fieldLines, type ResponseHead, responseHead } from './response-head.js'
 import { CHUNKED, type FrameSink, ResponseStream, UNTIL_CLOSE } from './response-stream.js'
 import type { ServeLoop } from './serve-loop.js'
@@ -221,6 +222,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
       const fields = { requestId, method: this.method, path: withoutQuery(this.target), ...describeError(error) }
       this.loop.outbox.log({ level: 'error', message: 'call failed', fields })
       this.observer?.onError(error)
+      reportCaught(error)
     }
     if (!this.started) {
       // What went wrong inside is for the log alone.
