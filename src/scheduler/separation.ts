@@ -3,7 +3,8 @@
 // - With only one kind about, or only one worker, every worker takes whatever comes.
 // - Otherwise light calls keep as many workers as they need to stay quick, and heavy calls get as many of the rest as
 //   they can use. Where both want more than there is, heavy calls get a quarter, and each kind at least one worker.
-// - Once light calls wait longer than a heavy one would hold them up, the workers for heavy calls take both.
+// - Once light calls wait longer than a heavy one would hold them up, the workers for heavy calls take both,
+//   unless those are behind as well.
 // - A worker that does not come back from its code is counted as heavy, and after a while not at all.
 
 import { AWAKE } from '../channel/bell.js'
@@ -103,7 +104,8 @@ export class Separation {
     for (const seat of this.seats) seat.heavy = false
     for (const seat of present.slice(0, count)) seat.heavy = true
 
-    let forHeavy = lightWait > Math.max(2 * BACKED_UP, this.heavyCost) ? TAKES_ALL : TAKES_HEAVY
+    const stall = Math.max(2 * BACKED_UP, this.heavyCost)
+    let forHeavy = lightWait > stall && this.heavy.longestWait(now) <= stall ? TAKES_ALL : TAKES_HEAVY
     // Whichever comes back first is for the light calls. Until then, no other may start the next heavy one.
     if (lightWait > HELD && present.slice(count).every(isHeld)) forHeavy = TAKES_LIGHT
     this.assign(forHeavy, count > 0 ? TAKES_LIGHT : TAKES_ALL)

@@ -1,0 +1,25 @@
+import { readFileSync } from 'node:fs'
+import { expect, test } from 'vitest'
+import { eventually } from '../pool/harness.js'
+import { answer, head, newId, ownServer } from './wire.js'
+
+test('requests pipelined behind an endless one do not hold the workers of a blocking pool', async () => {
+  const server = await ownServer({ mode: 'blocking' }, { workers: 3 })
+  const id = newId()
+  const hog = await server.dial(head(`GET /gated?id=${id}`) + head('GET /large?size=5000000').repeat(15))
+  await server.logged(`${id} waiting`)
+  expect((await answer(await server.dial(head('GET /text?id=ok')))).body).toBe('ok')
+  await eventually(() => expect(server.view.openCalls()).toHaveLength(1))
+  await server.release(id)
+  await server.release(id, 2)
+  await hog.until('xxxx')
+})
+
+test.runIf(process.platform === 'linux')('the kernel probes the connection of an idle event stream', async () => {
+  const server = await ownServer({ mode: 'async' })
+  const client = await server.dial(head(`GET /gated?id=${newId()}`))
+  const hex = (port) => port.toString(16).toUpperCase().padStart(4, '0')
+  const row = new RegExp(`:${hex(server.port)} \\w+:${hex(client.socket.localPort)} 01 \\S+ (\\w+):`)
+  // Timer 2 is keep-alive.
+  await eventually(() => expect(row.exec(readFileSync('/proc/net/tcp', 'utf8'))[1]).toBe('02'))
+})
