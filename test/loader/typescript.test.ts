@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
+import { eventually } from '../pool/harness.js'
 import { scratch, start } from '../support/server.js'
 
 const tsconfig = (options) => JSON.stringify({ compilerOptions: { experimentalDecorators: true, ...options } })
@@ -62,6 +63,26 @@ describe.each(['module', 'commonjs'])('in a package of type %s', (type) => {
     await server.close()
     expect(children()).toEqual([])
   })
+
+  test.runIf(existsSync('/proc/self/stat'))(
+    'nor does an app of many files, whose syntax errors are placed',
+    async () => {
+      const chain = Array.from({ length: 10 }, (_, i) => [`${i}.ts`, `export { word } from './${i + 1}.js'`])
+      const app = "import { word } from './0.js'\nexport default { fetch: () => new Response(word) }"
+      const folder = folderOf({
+        ...Object.fromEntries(chain),
+        '10.ts': "export const word: string = 'ok'",
+        'app.ts': app,
+      })
+      const server = await start(join(folder, 'app.ts'), { workers: 1 })
+      expect(await (await fetch(server.url)).text()).toBe('ok')
+      await eventually(() => expect(children()).toEqual([]))
+
+      const broken = folderOf({ ...Object.fromEntries(chain), '10.ts': 'const word = = 1', 'app.ts': app })
+      await expect(start(join(broken, 'app.ts'), { workers: 1 })).rejects.toThrow(/syntax error at .*10\.ts:1:13/)
+      expect(children()).toEqual([])
+    },
+  )
 })
 
 function children() {

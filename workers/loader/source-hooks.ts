@@ -3,13 +3,13 @@ import type { LoadFnOutput, LoadHook } from 'node:module'
 import { fileURLToPath } from 'node:url'
 import type { TransformOptions } from 'oxc-transform'
 import { lowerDecorators } from './decorators.js'
-import { compileSynchronously } from './esbuild.js'
+import { replaceEsbuild } from './esbuild.js'
 
 let inHooksThread: LoadHook | undefined
 
 /** This and `load` are for `module.register`. */
 export function initialize(decorators: TransformOptions | undefined): void {
-  compileSynchronously()
+  replaceEsbuild()
   inHooksThread = decorators && lowering(decorators)
 }
 

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { TransformOptions } from 'oxc-transform'
 import { decoratorOptions, lowerDecorators } from './decorators.js'
-import { compileWithoutService } from './esbuild.js'
+import { replaceEsbuild } from './esbuild.js'
 import * as esmHooks from './esm-hooks.js'
 import type { Exports } from './shape.js'
 import { lowering } from './source-hooks.js'
@@ -19,7 +19,7 @@ export async function importTypeScript(path: string, beforeImport?: () => void):
   const tsconfig = findTsconfig(dirname(path))
   if (tsconfig) process.env.TSX_TSCONFIG_PATH ??= tsconfig
   const decorators = decoratorOptions(process.env.TSX_TSCONFIG_PATH)
-  compileWithoutService()
+  replaceEsbuild()
   const [commonJs, esm] = await Promise.all([import('tsx/cjs/api'), import('tsx/esm/api')])
   commonJs.register()
   if (decorators) lowerRequiredFiles(decorators)
