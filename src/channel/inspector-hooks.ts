@@ -14,9 +14,14 @@ export interface Frame extends Position {
   functionName: string
 }
 
+export interface Source extends Position {
+  /** For a frame without a name: the variable that the source assigns to at this place, if any. */
+  assignedTo?: string | undefined
+}
+
 export interface InspectorHooks {
   /** The stack of the code that was interrupted, innermost first. Empty between two tasks or microtasks. */
   frames(): Frame[]
-  /** Where each position is in the source, or null if no source map says. */
-  locate(positions: Position[]): (Position | null)[]
+  /** Where each frame is in the source, or null if no source map says. */
+  locate(frames: Frame[]): (Source | null)[]
 }

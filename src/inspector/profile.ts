@@ -1,6 +1,6 @@
 import type { Profiler } from 'node:inspector'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Position } from '../channel/inspector-hooks.js'
+import type { Position, Source } from '../channel/inspector-hooks.js'
 import { Inspector, type ThreadSession } from './session.js'
 import type { Target } from './target.js'
 
@@ -17,7 +17,7 @@ export interface WorkerProfile {
 }
 
 /** By the key of a position in a script. */
-type Sources = Map<string, Position | null>
+type Sources = Map<string, Source | null>
 
 /** Profiles the workers for `duration` ms, or until `signal` aborts. One that is ended meanwhile gives what it has. */
 export async function profileWorkers(
@@ -90,7 +90,8 @@ class Recording {
     for (const node of profile.nodes) {
       const source = sources.get(keyOf(node.callFrame))
       if (!source) continue
-      Object.assign(node.callFrame, source)
+      const { assignedTo = '', ...place } = source
+      Object.assign(node.callFrame, place).functionName ||= assignedTo
       // These count by the lines of the compiled script.
       node.positionTicks = undefined
     }

@@ -18,6 +18,7 @@ export function heddle(
   const output = { stdout: '', stderr: '' }
   for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (output[name] += text))
   return {
+    output,
     kill: (signal) => child.kill(signal),
     ended: new Promise((resolve) => child.on('close', (code, signal) => resolve({ code, signal, ...output }))),
     /** Waits for a whole line of standard output that holds `text`, and gives it. */

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { findSourceMap, SourceMap } from 'node:module'
 import { isAbsolute } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import type { Position } from '../../src/channel/inspector-hooks.js'
+import type { Frame, Source } from '../../src/channel/inspector-hooks.js'
 
 interface Found {
   map: SourceMap
@@ -12,23 +12,39 @@ interface Found {
 }
 
 const MAP_COMMENT = '//# sourceMappingURL='
+/** tsx wraps `const name = () => {}` in a call, which hides the name from the profiler. */
+const ASSIGNMENT = /([\w$]+)\s*(?::[^=]*)?=\s*(?:async\s*)?(?:function\s*)?(?:<.*>)?\(?$/
+const LOOK_BACK = 200
 
 /** Keeps no map afterwards: a decoded one can be larger than the app. */
-export function locate(positions: Position[]): (Position | null)[] {
+export function locate(frames: Frame[]): (Source | null)[] {
   const maps = new Map<string, Found | undefined>()
-  return positions.map(({ url, lineNumber, columnNumber }) => {
+  const texts = new Map<string, string[]>()
+  return frames.map(({ functionName, url, lineNumber, columnNumber }) => {
     try {
       if (!maps.has(url)) maps.set(url, undefined).set(url, mapOf(url))
       const found = maps.get(url)
       const entry = found?.map.findEntry(lineNumber, columnNumber)
       if (!found || !entry || !('originalSource' in entry) || !entry.originalSource) return null
       const source = new URL(found.root + entry.originalSource, found.base).href
-      return { url: source, lineNumber: entry.originalLine, columnNumber: entry.originalColumn }
+      const place = { url: source, lineNumber: entry.originalLine, columnNumber: entry.originalColumn }
+      if (functionName !== '') return place
+      if (!texts.has(source)) texts.set(source, linesOf(source))
+      const before = texts.get(source)?.[place.lineNumber]?.slice(0, place.columnNumber).slice(-LOOK_BACK)
+      return { ...place, assignedTo: ASSIGNMENT.exec(before ?? '')?.[1] }
     } catch {
       // A map that is missing or broken leaves the position as it is.
       return null
     }
   })
+}
+
+function linesOf(url: string): string[] {
+  try {
+    return readFileSync(new URL(url), 'utf8').split('\n')
+  } catch {
+    return []
+  }
 }
 
 function mapOf(script: string): Found | undefined {
