@@ -5,7 +5,12 @@ import { Inspector, type ThreadSession } from './session.js'
 import type { Target } from './target.js'
 
 /** Starting or stopping holds a worker up for a moment, so they take turns. One that is slow keeps its turn this long. */
-const TURN = 200
+const TURN = 50
+/** The time begins when all have started, or after this long. */
+const SLOW_START = 2000
+const FIRST_LOOK = 50
+/** A worker is taken to be in a hot loop, or at rest, if one function or idling has this share of its time. */
+const DOMINANT = 0.3
 
 export interface WorkerProfile {
   id: number
@@ -33,6 +38,7 @@ export async function profileWorkers(
       for (const each of recordings) await Promise.race([step(each), sleep(TURN, undefined, { signal })])
     }
     await inTurn((recording) => recording.start())
+    await Promise.race([Promise.all(recordings.map((each) => each.start())), sleep(SLOW_START, undefined, { signal })])
     await sleep(duration, undefined, { signal })
     await inTurn((recording) => recording.stop())
     return await Promise.all(recordings.map((recording) => recording.stop()))
@@ -56,13 +62,13 @@ class Recording {
 
   /** Never rejects: `stop` tells of a failure. */
   start(): Promise<unknown> {
-    this.started = (async () => {
+    this.started ??= (async () => {
       const thread = this.inspector.thread(this.target.threadId)
       thread.once(
         'close',
         this.target.beforeEnd(() => this.stop()),
       )
-      await Promise.all([thread.ask('Profiler.enable'), thread.ask('Profiler.start')])
+      await startProfiler(thread)
       return thread
     })()
     return this.started.catch(() => {})
@@ -97,6 +103,20 @@ class Recording {
     }
     return profile
   }
+}
+
+/**
+ * V8 does not know a loop that it optimised in mid-run before the profile began, and gives its time to the caller.
+ * Turning coverage on and off has all code optimised anew. That slows a worker for a moment, so one that is busy with
+ * many functions is spared it.
+ */
+async function startProfiler(thread: ThreadSession): Promise<void> {
+  await Promise.all([thread.ask('Profiler.enable'), thread.ask('Profiler.start')])
+  await sleep(FIRST_LOOK)
+  const { nodes, samples = [] } = (await thread.ask<Profiler.StopReturnType>('Profiler.stop')).profile
+  await thread.ask('Profiler.start')
+  if (process.env.NODE_V8_COVERAGE || nodes.every(({ hitCount = 0 }) => hitCount < samples.length * DOMINANT)) return
+  await Promise.all([thread.ask('Profiler.startPreciseCoverage'), thread.ask('Profiler.stopPreciseCoverage')])
 }
 
 function keyOf({ url, lineNumber, columnNumber }: Position): string {

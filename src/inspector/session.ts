@@ -29,6 +29,8 @@ export class Inspector extends EventEmitter<{ thread: [ThreadSession] }> {
   /** By session id. */
   readonly threads = new Map<string, ThreadSession>()
   private readonly session: Session
+  private readonly due: (() => void)[] = []
+  private closed = false
 
   constructor() {
     super()
@@ -40,16 +42,21 @@ export class Inspector extends EventEmitter<{ thread: [ThreadSession] }> {
     }
     const { session, threads } = this
     session.on('NodeWorker.attachedToWorker', ({ params }) => {
-      const thread = new ThreadSession(session, params, () => threads.delete(params.sessionId))
-      threads.set(params.sessionId, thread)
-      this.emit('thread', thread)
+      this.later(() => {
+        const thread = new ThreadSession(session, params, () => threads.delete(params.sessionId))
+        threads.set(params.sessionId, thread)
+        this.emit('thread', thread)
+      })
     })
-    session.on('NodeWorker.detachedFromWorker', ({ params }) => threads.get(params.sessionId)?.onClosed())
-    session.on('NodeWorker.receivedMessageFromWorker', ({ params }) =>
-      threads.get(params.sessionId)?.onMessage(params.message),
-    )
+    session.on('NodeWorker.detachedFromWorker', ({ params }) => {
+      this.later(() => threads.get(params.sessionId)?.onClosed())
+    })
+    session.on('NodeWorker.receivedMessageFromWorker', ({ params }) => {
+      this.later(() => threads.get(params.sessionId)?.onMessage(params.message))
+    })
     // Tells of the present threads before it returns.
     session.post('NodeWorker.enable', { waitForDebuggerOnStart: false })
+    this.catchUp()
   }
 
   thread(threadId: number): ThreadSession {
@@ -59,8 +66,22 @@ export class Inspector extends EventEmitter<{ thread: [ThreadSession] }> {
 
   /** Whatever the sessions have begun ends with them: a profile, and a pause at a breakpoint. */
   close(): void {
+    if (this.closed) return
+    this.closed = true
+    this.session.post('NodeWorker.disable')
+    this.catchUp()
+    // Disconnecting alone would leave them attached for good.
+    for (const thread of this.threads.values()) thread.close()
     this.session.disconnect()
-    for (const thread of this.threads.values()) thread.onClosed()
+  }
+
+  /** Node delivers events to this thread in an interrupt too, so in the middle of any function of the acceptor. */
+  private later(handle: () => void): void {
+    if (this.due.push(handle) === 1) void Promise.resolve().then(() => this.catchUp())
+  }
+
+  private catchUp(): void {
+    while (this.due.length > 0) this.due.shift()?.()
   }
 }
 
