@@ -11,7 +11,6 @@
 import type { Socket } from 'node:net'
 import { HTTP_1_0, MAX_INLINE_BODY, WANTS_UPGRADE } from '../channel/call-queue.js'
 import { CLOSE, END, RELEASE, UNFRAMED } from '../channel/frames.js'
-import { latin1 } from '../channel/text.js'
 import { ChunkedDecoder, ContentLengthDecoder, UntilCloseDecoder } from '../protocol/body-decoder.js'
 import { HeddleError, statusOf } from '../protocol/errors.js'
 import { RequestHeadParser } from '../protocol/request-head.js'
@@ -145,7 +144,11 @@ export class Connection implements Client, TransportOwner {
   }
 
   holdsOutput(call: HttpCall): boolean {
-    return call !== this.pipeline.first || this.transport.backedUp
+    return this.isBehind(call) || this.transport.backedUp
+  }
+
+  isBehind(call: HttpCall): boolean {
+    return call !== this.pipeline.first
   }
 
   onCredit(call: HttpCall, credit: number): void {
@@ -196,7 +199,10 @@ export class Connection implements Client, TransportOwner {
   }
 
   fail(call: HttpCall, error: HeddleError): void {
-    if (call.response === 'none') {
+    if (call.response === 'none' || (call.response === 'streaming' && this.isBehind(call))) {
+      // None of what is held has left.
+      call.held = undefined
+      call.sentBytes = 0
       const response = refusal(error, call.method !== 'HEAD', call.requestId)
       this.outputHead(call, statusOf(error.code), END | RELEASE, response, 0, response.length)
     } else if (call.response === 'streaming') {
@@ -296,19 +302,10 @@ export class Connection implements Client, TransportOwner {
         return false
       }
     }
-    this.headReady = this.pipeline.first !== undefined && !this.mayRunEarly()
+    this.headReady = this.pipeline.first !== undefined && !mayRunSideBySide(parser)
     if (this.headReady) return false
     this.admit()
     return true
-  }
-
-  /** In a blocking pool, a call whose output has to wait would keep its worker for as long as the client likes. */
-  private mayRunEarly(): boolean {
-    const { parser, input } = this
-    if (!mayRunSideBySide(parser)) return false
-    return !this.scheduler.takesWholeWorker(
-      latin1(input.bytes, input.start + parser.targetStart, input.start + parser.targetEnd),
-    )
   }
 
   private admit(): void {

@@ -18,6 +18,8 @@ export interface Client {
   awaitsBody(call: Call): boolean
   /** Whether `call` can only go on once the client reads more, or the calls before it are answered. */
   holdsOutput(call: Call): boolean
+  /** Whether `call` has to wait for the answers to calls before it. */
+  isBehind(call: Call): boolean
   outputInterim(call: Call, status: number, bytes: Buffer, start: number, end: number): void
   /** `flags` are those of the frame. */
   outputHead(call: Call, status: number, flags: number, bytes: Buffer, start: number, end: number): void

@@ -79,12 +79,6 @@ export class Scheduler implements QueueHost {
     pool.submit(call, bytes, start, end)
   }
 
-  /** Whether a call to `target` may have a worker all to itself. */
-  takesWholeWorker(target: string): boolean {
-    const index = this.router.route(target)
-    return index >= 0 && this.pools[index].blocking !== false
-  }
-
   /** Ends a call with an error's status, wherever it is. */
   reject(call: Call, error: HeddleError): void {
     this.events.rejected(error)

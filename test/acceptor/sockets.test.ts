@@ -1,18 +1,19 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { eventually } from '../pool/harness.js'
-import { answer, head, newId, ownServer } from './wire.js'
+import { answer, answers, head, newId, ownServer } from './wire.js'
 
 test('requests pipelined behind an endless one do not hold the workers of a blocking pool', async () => {
   const server = await ownServer({ mode: 'blocking' }, { workers: 3 })
   const id = newId()
   const hog = await server.dial(head(`GET /gated?id=${id}`) + head('GET /large?size=5000000').repeat(15))
   await server.logged(`${id} waiting`)
+  await eventually(() => expect(server.view.pools[0].callsInFlight).toBe(3))
   expect((await answer(await server.dial(head('GET /text?id=ok')))).body).toBe('ok')
   await eventually(() => expect(server.view.openCalls()).toHaveLength(1))
   await server.release(id)
   await server.release(id, 2)
-  await hog.until('xxxx')
+  expect((await answers(hog, 16)).map(({ status }) => status)).toEqual([200, ...Array(15).fill(503)])
 })
 
 test.runIf(process.platform === 'linux')('the kernel probes the connection of an idle event stream', async () => {
