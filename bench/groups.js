@@ -3,6 +3,7 @@ import * as conditions from './scenarios/conditions.js'
 import * as frameworks from './scenarios/frameworks.js'
 import * as overload from './scenarios/overload.js'
 import * as proxyLimits from './scenarios/proxy-limits.js'
+import * as reloads from './scenarios/reloads.js'
 import * as runtimes from './scenarios/runtimes.js'
 import * as scheduling from './scenarios/scheduling.js'
 import * as speed from './scenarios/speed.js'
@@ -28,7 +29,10 @@ export const GROUPS = {
     },
   },
   frameworks: { rounds: 3, scenarios: frameworks.scenarios },
-  limits: { rounds: 1, scenarios: { ...streamLimits.scenarios, ...proxyLimits.scenarios, ...overload.scenarios } },
+  limits: {
+    rounds: 1,
+    scenarios: { ...streamLimits.scenarios, ...proxyLimits.scenarios, ...overload.scenarios, ...reloads.scenarios },
+  },
 }
 
 /** These take long for each round, or ask for one look. `--runs` repeats them. */

@@ -82,7 +82,7 @@ export const LIBRARIES: readonly Library[] = [
     file: /^next\/dist\/server\/(?:next|lib\/start-server)\.js$/,
     harm: 'revalidatePath and revalidateTag reach one worker, and the others serve stale pages',
     remedy: 'if the app calls them, set a cacheHandler that reaches all workers',
-    remedied: (app) => app.says(/\bcacheHandler\b/),
+    remedied: (app) => app.says(/\bcacheHandler"?\s*:\s*(?:['"][^'"]|[\w.]*(?:resolve|join|Path)\()/),
   },
   {
     name: 'node:sqlite',

@@ -1,0 +1,5 @@
+import { scheduleJob } from './job.js'
+
+scheduleJob()
+
+export default { fetch: () => new Response('ok') }

@@ -1,0 +1,1 @@
+export default { pools: { notes: { prefix: '/notes', workers: 1 } } }

@@ -1,0 +1,1 @@
+export default { pools: { other: { prefix: '/other', workers: 2 } } }
