@@ -20,7 +20,7 @@ export const OPTIONS = {
   app: {
     kind: kinds.app,
     group: 'App',
-    help: 'The app module',
+    help: "The app's entry file",
     perPool: true,
   },
   config: {
@@ -69,7 +69,7 @@ export const OPTIONS = {
   port: {
     kind: kinds.port,
     group: 'Listening',
-    help: 'Port to serve the app on; 0 picks a free one. PORT is honoured too',
+    help: "Port to serve the app on; 0 picks a free one. PORT is honoured too. Unset, a program's listen() decides",
     default: 3000,
   },
   socket: {
@@ -241,7 +241,7 @@ export const OPTIONS = {
   startTimeout: {
     kind: kinds.duration,
     group: 'Timeouts',
-    help: 'Time for a worker to load the app',
+    help: 'Time for a worker to load the app, and for a program to listen',
     default: '60s',
   },
   shutdownDelay: {
