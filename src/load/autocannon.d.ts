@@ -25,7 +25,8 @@ declare module 'autocannon/lib/httpClient.js' {
     constructor(options: Address & { setupClient(client: Client): void })
     conn: Socket | undefined
     parser: Parser
-    timeout: number
+    /** Made after `setupClient`. Each request reschedules it. */
+    timeoutTicker: { reschedule(): void; clear(): void }
     destroy(): void
     getRequestBuffer(): Uint8Array
     _connect(): void

@@ -4,6 +4,7 @@
 // - sends a second's worth of a fixed rate in one burst, and pads its histogram as if one request were due every 1 ms;
 // - counts nothing when the server hangs up on a request, and times every later answer from an earlier request;
 // - takes a 1xx for the answer, waits for the body of a HEAD, and never ends a body that runs until the close;
+// - sets a timer in the past when its timeout is checked late, of which Node warns;
 // - keeps several copies of the request body for each connection, and gathers each response body into a string.
 
 import Client, { type Address } from 'autocannon/lib/httpClient.js'
@@ -98,13 +99,18 @@ export class LoadConnection {
     this.#client = client
     this.#connect = client._connect.bind(client)
     this.#sendHead = client._doRequest.bind(client)
-    client.timeout = this.#plan.timeout
     client.getRequestBuffer = () => this.#request.head
     client._connect = () => (client.conn ? this.#onClosed() : this.#start())
     client._doRequest = () => this.#sendWhenDue()
   }
 
   #start(): void {
+    const timer: NodeJS.Timeout = setTimeout(() => {
+      timer.refresh()
+      this.#onClosed()
+    }, this.#plan.timeout)
+    this.#client.timeoutTicker.clear()
+    this.#client.timeoutTicker = { reschedule: () => timer.refresh(), clear: () => clearTimeout(timer) }
     this.#watchParser()
     this.#open()
   }
@@ -116,7 +122,7 @@ export class LoadConnection {
     this.#client.conn?.setNoDelay(true)
   }
 
-  /** autocannon comes here after the server's close, a socket error or a timeout. */
+  /** After the server's close, a socket error or a timeout. */
   #onClosed(): void {
     const { conn, parser } = this.#client
     const error = conn?.errored as NodeJS.ErrnoException | null

@@ -4,12 +4,13 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import {
   computeFor,
   countBytes,
-  fetchThenCompute,
+  FETCH_MILLISECONDS,
   GREETING,
   HEAVY_MILLISECONDS,
   LIGHT_WAIT_MILLISECONDS,
   RENDER_MILLISECONDS,
   WAIT_MILLISECONDS,
+  waitThenCompute,
 } from './work.js'
 
 type Route = (request: Request, url: URL) => Response | Promise<Response>
@@ -20,8 +21,8 @@ export const routes: Record<string, Route> = {
   '/heavy': () => Response.json(computeFor(HEAVY_MILLISECONDS)),
   '/wait': async () => Response.json(await sleep(WAIT_MILLISECONDS, GREETING)),
   '/light': async () => Response.json(await sleep(LIGHT_WAIT_MILLISECONDS, GREETING)),
-  '/report': async () => Response.json(await fetchThenCompute(HEAVY_MILLISECONDS)),
-  '/render': async () => Response.json(await fetchThenCompute(RENDER_MILLISECONDS)),
+  '/report': async () => Response.json(await waitThenCompute(LIGHT_WAIT_MILLISECONDS, HEAVY_MILLISECONDS)),
+  '/render': async () => Response.json(await waitThenCompute(FETCH_MILLISECONDS, RENDER_MILLISECONDS)),
   '/upload': async (request) => Response.json(await countBytes(request.body)),
 }
 

@@ -6,12 +6,13 @@ import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
 import {
   computeFor,
   countBytes,
-  fetchThenCompute,
+  FETCH_MILLISECONDS,
   GREETING,
   HEAVY_MILLISECONDS,
   LIGHT_WAIT_MILLISECONDS,
   RENDER_MILLISECONDS,
   WAIT_MILLISECONDS,
+  waitThenCompute,
 } from './work.js'
 
 export function answering(name: string, type: 'string' | 'integer'): RouteShorthandOptions {
@@ -25,7 +26,7 @@ export function addRoutes(app: FastifyInstance): void {
   app.get('/heavy', answering('result', 'integer'), () => computeFor(HEAVY_MILLISECONDS))
   app.get('/wait', answering('hello', 'string'), () => sleep(WAIT_MILLISECONDS, GREETING))
   app.get('/light', answering('hello', 'string'), () => sleep(LIGHT_WAIT_MILLISECONDS, GREETING))
-  app.get('/report', answering('result', 'integer'), () => fetchThenCompute(HEAVY_MILLISECONDS))
-  app.get('/render', answering('result', 'integer'), () => fetchThenCompute(RENDER_MILLISECONDS))
+  app.get('/report', answering('result', 'integer'), () => waitThenCompute(LIGHT_WAIT_MILLISECONDS, HEAVY_MILLISECONDS))
+  app.get('/render', answering('result', 'integer'), () => waitThenCompute(FETCH_MILLISECONDS, RENDER_MILLISECONDS))
   app.post('/upload', answering('bytes', 'integer'), (request) => countBytes(request.body as Readable))
 }

@@ -17,8 +17,8 @@ export function computeFor(milliseconds: number): { result: number } {
   return { result: compute(ROUNDS * milliseconds) }
 }
 
-export async function fetchThenCompute(milliseconds: number): Promise<{ result: number }> {
-  await sleep(FETCH_MILLISECONDS)
+export async function waitThenCompute(wait: number, milliseconds: number): Promise<{ result: number }> {
+  await sleep(wait)
   return computeFor(milliseconds)
 }
 
