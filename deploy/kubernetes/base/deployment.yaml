@@ -45,6 +45,8 @@ spec:
             - { name: HEDDLE_WORKERS, value: "2" }
             # A leaking worker is replaced before the kernel ends the whole pod.
             - { name: HEDDLE_WORKER_HEAP, value: 192MiB }
+            # Bodies that are read whole lie outside the heaps, and share this.
+            - { name: HEDDLE_MAX_BUFFERED_TOTAL, value: 128MiB }
             # Traffic keeps coming for a moment after SIGTERM, until every proxy has heard.
             - { name: HEDDLE_SHUTDOWN_DELAY, value: 5s }
             - { name: HEDDLE_DRAIN_TIMEOUT, value: 25s }

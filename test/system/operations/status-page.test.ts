@@ -1,9 +1,8 @@
 import { connect } from 'node:net'
-import { chromium } from 'playwright-core'
 import { expect, onTestFinished, test } from 'vitest'
 import { eventually, get } from '../../admin/exposition.js'
 import { appFile, start } from '../../support/server.js'
-import { run } from './programs.js'
+import { openPage } from './browser.js'
 
 const MARKUP = '/<img/src=x/onerror=document.title=1><script>document.title=2</script>'
 const APP = `export default { fetch: (request) => request.url.endsWith('/quick') ? new Response('ok') : new Promise(() => {}) }`
@@ -14,16 +13,7 @@ test('the status page is live, self-contained, and shows markup as text', async 
   onTestFinished(() => void socket.destroy())
   socket.write(`GET ${MARKUP}?token=secret HTTP/1.1\r\nhost: a\r\nx-request-id: <b>id</b>\r\n\r\n`)
 
-  const executablePath = (await run('which', ['chromium'])).stdout.trim()
-  const args = ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1']
-  const browser = await chromium.launch({ executablePath, args })
-  onTestFinished(() => browser.close())
-  const page = await browser.newPage({ viewport: { width: 1280, height: 900 } })
-  const origins = new Set<string>()
-  const errors: string[] = []
-  page.on('request', (request) => origins.add(new URL(request.url()).origin))
-  page.on('pageerror', (error) => errors.push(error.message))
-  page.on('console', (message) => message.type() === 'error' && errors.push(message.text()))
+  const { page, origins, errors } = await openPage()
   await page.goto(`${server.adminUrl}/status`)
 
   await eventually(() => page.locator('#calls td').allTextContents()).toEqual(
