@@ -1,9 +1,10 @@
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import WebSocket from 'ws'
 import { heddle } from '../cli/heddle.js'
-import { ROOT } from '../support/server.js'
+import { ROOT, start } from '../support/server.js'
 import { answering, entryOf, HTTP, jsonOf, serve } from './support.js'
 
 const PRELUDE = `const clean = () => new Promise((resolve) => setTimeout(resolve, 30)).then(() => console.log('app: cleaned'))
@@ -77,6 +78,16 @@ test('a program that closes its server finishes its requests and its clean-up, a
   await server.logged('app: exit')
   expect(said(server)).toEqual(['cleaned', 'exit'])
   expect(await jsonOf(server)).toBe(1)
+})
+
+test("pino's buffered lines are written", async () => {
+  const before = `import pino from ${JSON.stringify(join(ROOT, 'node_modules/pino/pino.js'))}
+    const log = pino(pino.destination({ dest: import.meta.dirname + '/log', sync: false, minLength: 4096 }))`
+  const app = entryOf({ 'app.js': answering("log.info('buffered') ?? 1", before) })
+  const server = await start(app, { workers: 1 })
+  await jsonOf(server)
+  await server.close()
+  expect(readFileSync(join(dirname(app), 'log'), 'utf8')).toContain('buffered')
 })
 
 describe('at the drain timeout', () => {

@@ -115,6 +115,7 @@ describe('the address', () => {
 
 describe('the main module', () => {
   const LISTEN = `${saying('ok')}.listen(1)`
+  const THREADS = "import { isMainThread, Worker } from 'node:worker_threads'"
   const ES_GUARD = 'process.argv[1] === import.meta.filename && import.meta.main !== false'
   test.each([
     ['app.cjs', `${COMMONJS}\nif (require.main === module && !module.parent) ${LISTEN}`],
@@ -125,7 +126,7 @@ describe('the main module', () => {
     ['app.cts', `${COMMONJS}\nif (require.main === module) ${LISTEN}`],
     ['app.js', `#!/usr/bin/env node\n${HTTP}\nif (${ES_GUARD}) ${LISTEN}`],
     ['app.ts', `${HTTP}\nif (${ES_GUARD}) ${LISTEN}`],
-    ['app.js', `${HTTP}\nimport { isMainThread } from 'node:worker_threads'\nif (isMainThread) ${LISTEN}`],
+    ['app.js', `${HTTP}\n${THREADS}\nif (isMainThread) new Worker(import.meta.filename).on('exit', () => ${LISTEN})`],
   ])('is a program (%#)', async (name, source) => {
     expect(await jsonOf(await serve({ [name]: source }))).toBe('ok')
   })
@@ -133,6 +134,7 @@ describe('the main module', () => {
   test.each([
     ['app.cjs', `${COMMONJS}\nmodule.exports = ${saying('ok')}\nif (require.main === module) throw new Error('ran')`],
     ['app.js', `${HTTP}\nexport default ${saying('ok')}\nif (${ES_GUARD}) throw new Error('ran')`],
+    ['app.mjs', `${HTTP}\n${THREADS}\nexport default ${saying('ok')}\nif (isMainThread) throw new Error('ran')`],
   ])('is not an entry that exports an app (%s)', async (name, source) => {
     expect(await jsonOf(await serve({ [name]: source }))).toBe('ok')
   })

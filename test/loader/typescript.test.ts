@@ -15,8 +15,9 @@ const DECORATED = {
     Reflect.metadata = (key, value) => (_target, name = 'class') => {
       if (key !== 'design:returntype') globalThis.seen[name + ' ' + key] = [value].flat().map((type) => type.name).join()
     }`,
-  'service.ts': 'export class Service { word!: string }',
-  'controller.ts': `import { Service } from './service.js'
+  'service.ts':
+    "export class Service { word!: string }\nexport enum Size { Small }\nexport enum Tone { Dark = 'dark' }",
+  'controller.ts': `import { Service, Size, Tone } from './service.js'
 interface Unused { a: 1 }
 const Mark = (): any => () => {}
 @Mark()
@@ -24,7 +25,7 @@ export class Controller {
   @Mark() name?: string | null
   copy = this.service.word
   constructor(private service: Service) {}
-  @Mark() save(@Mark() _service?: Service, _count?: number) { return new Error().stack.split('\\n')[1] }
+  @Mark() save(@Mark() _service?: Service, _count?: number, _size?: Size, _tone?: Tone) { return new Error().stack.split('\\n')[1] }
 }`,
   'base.json': tsconfig({ emitDecoratorMetadata: true, target: 'es2021' }),
   'tsconfig.json': '{ /* as Nest writes it */ "extends": "./base.json", }',
@@ -40,7 +41,7 @@ describe.each(['module', 'commonjs'])('in a package of type %s', (type) => {
         'class design:paramtypes': 'Service',
         'name design:type': 'String',
         'save design:type': 'Function',
-        'save design:paramtypes': 'Service,Number',
+        'save design:paramtypes': 'Service,Number,Number,String',
       },
       copy: 'ok',
       keys: ['service', 'copy'],

@@ -44,7 +44,9 @@ export function lowerDecorators(file: string, source: string, options: Transform
     throw Object.assign(new SyntaxError(problem.message), { stack: `${file}:${line}\nSyntaxError: ${problem.message}` })
   }
   // The helpers are Heddle's dependency, and not the app's.
-  const linked = code.replace(HELPER, (_, helper: string) => JSON.stringify(require.resolve(helper)))
+  const linked = code.replace(HELPER, (_, helper: string) =>
+    JSON.stringify(require.resolve(helper.endsWith('/decorateMetadata') ? './decorator-metadata.cjs' : helper)),
+  )
   const inlineMap = Buffer.from(JSON.stringify(map)).toString('base64')
   return `${linked}\n//# sourceMappingURL=data:application/json;base64,${inlineMap}`
 }

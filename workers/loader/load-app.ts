@@ -8,6 +8,7 @@ import type { EndsBy } from '../program/ending.js'
 import { type EntrySource, readEntry } from '../program/entry-source.js'
 import type { Host } from '../program/host.js'
 import { makeMain, refuseCluster } from '../program/main-module.js'
+import { flushPinoAtExit } from '../program/pino.js'
 import { followTerminal } from '../program/terminal.js'
 import { followTimeZone } from '../program/time-zone.js'
 import type { App, WorkerContext } from '../runtime/app.js'
@@ -39,6 +40,7 @@ export async function loadApp(path: string, context: WorkerContext, host: Host):
   const servers = new Servers(host, context, learnAddress(source, context, host))
   process.argv.splice(2, process.argv.length, ...host.launch.args)
   followTerminal(host.launch)
+  flushPinoAtExit()
   const settleZone = followTimeZone(host)
   const settleDirectory = allowChdir(host)
 
@@ -83,7 +85,7 @@ export async function loadApp(path: string, context: WorkerContext, host: Host):
 /** False if the address is still open, and this worker may have to settle it. */
 function learnAddress(source: EntrySource, context: WorkerContext, host: Host): boolean {
   if (host.launch.portGiven) {
-    if (source.runsAsMain && context.localPort > 0) process.env.PORT = String(context.localPort)
+    if (context.localPort > 0) process.env.PORT = String(context.localPort)
     return true
   }
   const address = host.ask('begin', { program: !source.mayExportApp })
@@ -93,7 +95,7 @@ function learnAddress(source: EntrySource, context: WorkerContext, host: Host): 
 
 async function evaluate(path: string, source: EntrySource): Promise<Outcome> {
   const beforeImport = (): void => {
-    if (source.runsAsMain) makeMain(path, source.text)
+    if (source.runsAsMain) makeMain(path, source)
     if (!source.mayExportApp) refuseCluster()
   }
   try {

@@ -17,6 +17,8 @@ export interface EntrySource {
   /** False if it is sure to be a program. */
   readonly mayExportApp: boolean
   readonly runsAsMain: boolean
+  /** It is both the server and the code of its own threads, and tells the two apart by `isMainThread`. */
+  readonly startsItself: boolean
   digest(): string
 }
 
@@ -25,5 +27,7 @@ export function readEntry(path: string, knownPrograms: readonly string[]): Entry
   const digest = (): string => createHash('sha256').update(text).digest('base64')
   const exportsSomething = DEFAULT_EXPORT.test(text) || COMMONJS_EXPORT.test(text)
   const mayExportApp = exportsSomething && !(knownPrograms.length > 0 && knownPrograms.includes(digest()))
-  return { text, mayExportApp, runsAsMain: !mayExportApp || !MAIN_CHECK.test(text), digest }
+  const startsItself = /\bisMainThread\b/.test(text) && /\bnew [\w.]*(?:Worker|Piscina)\(/.test(text)
+  const runsAsMain = !mayExportApp || !(startsItself || MAIN_CHECK.test(text))
+  return { text, mayExportApp, runsAsMain, startsItself, digest }
 }

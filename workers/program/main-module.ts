@@ -6,17 +6,17 @@ import Module, { createRequire, type LoadHook, syncBuiltinESMExports } from 'nod
 import { pathToFileURL } from 'node:url'
 import threads from 'node:worker_threads'
 import { HeddleError } from '../../src/protocol/errors.js'
+import type { EntrySource } from './entry-source.js'
 
 const require = createRequire(import.meta.url)
 
 /** Call it last before the import: its module hook has to see what the compiler's hooks give. */
-export function makeMain(path: string, text: string): void {
+export function makeMain(path: string, { text, startsItself }: EntrySource): void {
   const file = realpathSync(path)
   process.argv[1] = path
   markCommonJs(file)
   if (text.includes('import.meta.main')) markEsModule(pathToFileURL(file).href)
-  // For one file that is both the server and the code of its own threads.
-  if (/\bisMainThread\b/.test(text)) {
+  if (startsItself) {
     Object.assign(threads, { isMainThread: true, parentPort: null, workerData: null })
     syncBuiltinESMExports()
   }
