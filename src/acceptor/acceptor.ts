@@ -8,7 +8,7 @@ import { Connection } from './connection.js'
 import { AcceptorContext, type AcceptorEvents, type ConnectionLimits } from './context.js'
 import { Listener, type ListenerSettings } from './listener.js'
 import { CONNECTION_CLOSE, refusal, withField } from './refusal.js'
-import { directIoWorks } from './transport.js'
+import { type Accepted, directIoWorks, socketOf } from './transport.js'
 
 export interface AcceptorSettings extends ConnectionLimits, ListenerSettings {
   readonly maxConnections: number
@@ -39,7 +39,6 @@ export class Acceptor {
   private readonly settings: AcceptorSettings
   private readonly turnedAway = new Set<Socket>()
   private readonly timers: NodeJS.Timeout[] = []
-  private direct = false
 
   constructor(settings: AcceptorSettings, events: AcceptorEvents) {
     this.settings = settings
@@ -51,8 +50,8 @@ export class Acceptor {
   /** Calls that come before the workers are ready wait in the queue. */
   async listen(onError: (error: Error) => void): Promise<void> {
     const { portableIo, maxConnections, pools, headTimeout, bodyTimeout, keepAliveTimeout } = this.settings
-    this.direct = !portableIo && !this.listener.secure && (await directIoWorks())
-    await this.listener.listen(this.accept, onError, maxConnections && maxConnections + MAX_TURNED_AWAY)
+    const direct = !portableIo && !this.listener.secure && (await directIoWorks())
+    await this.listener.listen(this.accept, direct, onError, maxConnections && maxConnections + MAX_TURNED_AWAY)
     const callTimeouts = pools.flatMap((pool) => [pool.queueTimeout, pool.handlerTimeout])
     this.timers.push(
       setInterval(() => this.scheduler.checkDeadlines(), tickFor(callTimeouts, 200)),
@@ -106,13 +105,13 @@ export class Acceptor {
     for (const connection of this.connections) connection.sweep(now)
   }
 
-  private readonly accept = (socket: Socket): void => {
+  private readonly accept = (accepted: Accepted): void => {
     const { maxConnections } = this.settings
     if (maxConnections > 0 && this.connections.size >= maxConnections) {
-      this.turnAway(socket)
+      this.turnAway(socketOf(accepted))
       return
     }
-    this.connections.add(new Connection(socket, this.direct, this.context, this.forget))
+    this.connections.add(new Connection(accepted, this.context, this.forget))
     this.scheduler.noteAccept()
   }
 

@@ -8,7 +8,6 @@
 // dropped until the client's, because closing with unread input would reset the connection and could cost the client
 // the end of its response.
 
-import type { Socket } from 'node:net'
 import { HTTP_1_0, MAX_INLINE_BODY, WANTS_UPGRADE } from '../channel/call-queue.js'
 import { CLOSE, END, RELEASE, UNFRAMED } from '../channel/frames.js'
 import { ChunkedDecoder, ContentLengthDecoder, UntilCloseDecoder } from '../protocol/body-decoder.js'
@@ -22,7 +21,7 @@ import { type HttpCall, mayRunSideBySide } from './http-call.js'
 import { Pipeline } from './pipeline.js'
 import { CONNECTION_CLOSE, CONNECTION_KEEP_ALIVE, refusal, withField } from './refusal.js'
 import { type BodyProgress, bodyTooLarge, DISCARD_LIMIT, RequestBody } from './request-body.js'
-import { Transport, type TransportOwner } from './transport.js'
+import { type Accepted, Transport, type TransportOwner } from './transport.js'
 
 /** Input that nobody takes yet is read up to here, so that a FIN behind a small request is still seen. */
 const PAUSE_AT = 16 * 1024
@@ -63,6 +62,8 @@ export class Connection implements Client, TransportOwner {
   /** The call whose worker may write to the socket. Until it is returned, this thread must not, nor close it. */
   private borrower: HttpCall | undefined = undefined
   private used = false
+  /** The client has asked for the close, with a request that has no body, and has sent nothing since. */
+  private saidAll = false
   private advancing = false
   /** Whether the last step stopped for want of input. */
   private starved = true
@@ -70,15 +71,15 @@ export class Connection implements Client, TransportOwner {
   private since: number
   private readAt = 0
 
-  constructor(socket: Socket, direct: boolean, context: AcceptorContext, forget: (connection: Connection) => void) {
+  constructor(accepted: Accepted, context: AcceptorContext, forget: (connection: Connection) => void) {
     this.forget = forget
     this.scheduler = context.scheduler
     this.context = context
-    this.peerAddress = socket.remoteAddress ?? ''
-    this.peerPort = socket.remotePort ?? 0
     this.parser = new RequestHeadParser(context.headLimits)
     this.since = this.scheduler.beginTurn()
-    this.transport = new Transport(socket, direct, this)
+    this.transport = new Transport(accepted, this)
+    this.peerAddress = this.transport.peerAddress
+    this.peerPort = this.transport.peerPort
     this.pipeline = new Pipeline(this.transport, context)
   }
 
@@ -87,6 +88,7 @@ export class Connection implements Client, TransportOwner {
     if (this.borrower !== undefined) this.scheduler.settle(this.borrower)
     this.context.traffic.receivedBytes += length
     this.readAt = now
+    this.saidAll = false
     if (this.body !== undefined) this.body.dueSince = now
     else if (this.state === 'head' && this.used && this.input.length === 0) this.since = now
     this.input.borrow(bytes, 0, length)
@@ -333,6 +335,7 @@ export class Connection implements Client, TransportOwner {
       if (call.lentBy !== undefined) this.borrower = call
     }
     input.consume(size)
+    this.saidAll = !parser.keepAlive && bodyLength === 0 && input.length === 0
   }
 
   /** Only where the response needs nothing from this side: no turn to wait for, no field, and no close after it. */
@@ -434,7 +437,9 @@ export class Connection implements Client, TransportOwner {
   private linger(): void {
     this.stop('linger')
     this.since = this.scheduler.now
-    this.transport.end()
+    // With no input to come, nothing can cause a reset. TLS has its closing alert to send.
+    if (this.saidAll && this.transport.writesDirectly && !this.upgraded) this.transport.destroy()
+    else this.transport.end()
   }
 
   /** Cancels whatever is still open. */

@@ -6,6 +6,7 @@ import { lstat, readFile, unlink } from 'node:fs/promises'
 import { connect, createServer, type Server, type Socket } from 'node:net'
 import type { SecureContextOptions, Server as TlsServer } from 'node:tls'
 import { HeddleError } from '../protocol/errors.js'
+import { type Accepted, acceptHandles } from './transport.js'
 
 export interface ListenerSettings {
   readonly host: string
@@ -50,7 +51,12 @@ export class Listener {
   }
 
   /** `maxSockets` bounds the handshakes and connections of TLS together; 0 for no bound. */
-  async listen(accept: (socket: Socket) => void, onError: (error: Error) => void, maxSockets: number): Promise<void> {
+  async listen(
+    accept: (accepted: Accepted) => void,
+    direct: boolean,
+    onError: (error: Error) => void,
+    maxSockets: number,
+  ): Promise<void> {
     const { host, port, socket: path } = this.binding
     const server = this.secure
       ? await this.createTlsServer(accept, maxSockets)
@@ -68,6 +74,7 @@ export class Listener {
     } catch (error) {
       throw listenError(error, path ?? `${host ?? ''}:${port}`, path === undefined ? '--port' : '--socket', '--host')
     }
+    if (direct) acceptHandles(server, accept)
     // Running out of descriptors shows up here, and passes.
     server.on('error', onError)
 

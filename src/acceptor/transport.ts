@@ -1,13 +1,13 @@
 // A client's socket, as the connection uses it. There are two ways in and out:
 //
 // - Direct: the kernel reads into one buffer that all sockets share, and large bodies and all responses pass straight
-//   between a session buffer and the descriptor. It needs two things that Node does not document (a socket's `_handle`, and the `handle`
+//   between a session buffer and the descriptor. It needs two things that Node does not document (a server's `_handle`, and a socket's `handle`
 //   option), so `directIoWorks` tries it out first.
 // - Portable: 'data' events and `socket.write`. TLS always goes this way.
 
 import { once } from 'node:events'
 import { readSync, writeSync, writevSync } from 'node:fs'
-import { type AddressInfo, connect, createServer, Socket, type SocketConstructorOpts } from 'node:net'
+import { type AddressInfo, connect, createServer, type Server, Socket, type SocketConstructorOpts } from 'node:net'
 import { copyOf } from '../protocol/copy.js'
 
 export interface TransportOwner {
@@ -22,15 +22,42 @@ export interface TransportOwner {
   mayClose(): boolean
 }
 
-interface WithHandle {
-  _handle: { fd: number; writeQueueSize?: number } | null
+interface Handle {
+  fd: number
+  writeQueueSize?: number
+  setNoDelay?(on: boolean): number
 }
+
+interface ListeningHandle extends Handle {
+  onconnection(status: number, handle: Handle): void
+}
+
+export type Accepted = Socket | Handle
 
 /** Milliseconds of silence until the kernel asks whether the peer is still there. */
 const PROBE_IDLE = 30_000
 const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)
 
 function ignore(): void {}
+
+/** Has a listening server hand out bare handles. The `Socket` that it would make cannot be given `onread`. */
+export function acceptHandles(server: Server, accept: (handle: Handle) => void): void {
+  const listening = (server as unknown as { _handle: ListeningHandle })._handle
+  const usual = listening.onconnection
+  // On Linux a connection inherits the option, which saves a system call for each.
+  const inherits = process.platform === 'linux' && listening.setNoDelay?.(true) === 0
+  listening.onconnection = (status, handle) => {
+    if (status !== 0) return usual.call(listening, status, handle)
+    if (!inherits) handle.setNoDelay?.(true)
+    accept(handle)
+  }
+}
+
+export function socketOf(accepted: Accepted): Socket {
+  return accepted instanceof Socket
+    ? accepted
+    : new Socket({ handle: accepted, allowHalfOpen: true } as SocketConstructorOpts)
+}
 
 export class Transport {
   /** Set while some written bytes have not reached the kernel. */
@@ -47,19 +74,15 @@ export class Transport {
   private heldClose: (() => void) | undefined = undefined
   private afterWrite: (() => void) | undefined = undefined
 
-  /** `accepted` must be paused, and allow half-open connections. */
-  constructor(accepted: Socket, direct: boolean, owner: TransportOwner) {
+  /** A socket must be paused, and allow half-open connections. A bare handle gives direct I/O. */
+  constructor(accepted: Accepted, owner: TransportOwner) {
     this.owner = owner
-    const handle = direct ? (accepted as unknown as WithHandle)._handle : null
-    if (handle === null) {
+    if (accepted instanceof Socket) {
       this.socket = accepted.on('data', (bytes: Buffer) => owner.onData(bytes, bytes.length)).resume()
     } else {
-      // `onread` can only be given to a constructor, so the handle moves to a new socket.
-      ;(accepted as unknown as WithHandle)._handle = null
-      accepted.destroy()
-      this.fd = handle.fd
+      this.fd = accepted.fd
       this.socket = new Socket({
-        handle,
+        handle: accepted,
         allowHalfOpen: true,
         onread: {
           buffer: READ_BUFFER,
@@ -80,6 +103,14 @@ export class Transport {
     this.socket.on('close', () => owner.onClose())
     // 'close' follows every error, and a client's reset is no news.
     this.socket.on('error', ignore)
+  }
+
+  get peerAddress(): string {
+    return this.socket.remoteAddress ?? ''
+  }
+
+  get peerPort(): number {
+    return this.socket.remotePort ?? 0
   }
 
   get encrypted(): boolean {
@@ -145,7 +176,7 @@ export class Transport {
   /** Whether backed-up bytes have moved since the last look. One write can take a slow reader longer than a timeout. */
   hasMoved(): boolean {
     const before = this.unwritten
-    this.unwritten = (this.socket as unknown as WithHandle)._handle?.writeQueueSize
+    this.unwritten = (this.socket as unknown as { _handle: Handle | null })._handle?.writeQueueSize
     return this.unwritten !== before
   }
 
@@ -214,14 +245,15 @@ export function directIoWorks(): Promise<boolean> {
 
 async function echoDirectly(): Promise<boolean> {
   const signal = AbortSignal.timeout(2000)
-  const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }).listen(0, '127.0.0.1')
+  const server = createServer().listen(0, '127.0.0.1')
   let client: Socket | undefined
   let transport: Transport | undefined
   try {
     await once(server, 'listening', { signal })
+    acceptHandles(server, (handle) => server.emit('handle', handle))
     client = connect((server.address() as AddressInfo).port, '127.0.0.1').on('error', ignore)
-    const [accepted] = await once(server, 'connection', { signal })
-    transport = new Transport(accepted, true, {
+    const [accepted] = await once(server, 'handle', { signal })
+    transport = new Transport(accepted, {
       onData: (bytes, length) => bytes === READ_BUFFER && transport?.write(bytes, 0, length),
       onEnd: () => transport?.end(),
       onWritten: ignore,
