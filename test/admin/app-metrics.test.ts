@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { AppMetrics } from '../../src/admin/app-metrics.js'
+import { AppMetrics, MAX_SERIES, SERIES_EXPIRY } from '../../src/admin/app-metrics.js'
+import { get } from './exposition.js'
 import { stage, worker } from './staged.js'
 
 function metric(type: string, name: string, samples: [string, object, number][], aggregator = 'sum') {
@@ -132,4 +133,73 @@ test("a name that is taken leaves Heddle's series alone, and is logged once", as
   await scrape()
   expect((await scrape()).series.filter(({ value }) => value === -1).map(({ name }) => name)).toEqual(['process_jobs'])
   expect(lines.map((line) => line.metric)).toEqual(names.slice(0, 2))
+})
+
+const counts = (name: string, ids: (string | number)[]) =>
+  metric(
+    'counter',
+    name,
+    ids.map((id) => ['', { id: String(id) }, 1]),
+  )
+const range = (from: number, count: number) => Array.from({ length: count }, (_, i) => from + i)
+const sizes = (families) => Object.fromEntries(families.map(({ name, values }) => [name, values.length]))
+
+test('a series expires once no living worker has had it for a while, and not before', () => {
+  const merged = new AppMetrics(() => {})
+  const at = (now: number) =>
+    merged.families([], now).flatMap(({ values }) => values.map((v) => `${v.labels.id}:${v.value}`))
+  merged.report(1, JSON.stringify([counts('n', ['gone', 'kept'])]))
+  merged.retire(1, 0)
+  merged.report(2, JSON.stringify([counts('n', ['kept'])]))
+  expect(at(SERIES_EXPIRY - 1)).toEqual(['gone:1', 'kept:2'])
+  expect(at(SERIES_EXPIRY)).toEqual(['kept:2'])
+  merged.retire(2, 3 * SERIES_EXPIRY)
+  expect(at(4 * SERIES_EXPIRY - 1)).toEqual(['kept:2'])
+  expect(at(4 * SERIES_EXPIRY)).toEqual([])
+  expect(merged.state.retired.size).toBe(0)
+})
+
+test("past the limit on series, ended workers' go first, and then the largest metric", () => {
+  const leftOut = []
+  const merged = new AppMetrics((name) => leftOut.push(name))
+  const half = MAX_SERIES / 2
+  merged.report(1, JSON.stringify([counts('by_user', range(0, half)), counts('small', ['old'])]))
+  merged.retire(1)
+  merged.report(2, JSON.stringify([counts('by_user', range(half, half))]))
+  expect([sizes(merged.families([])), leftOut]).toEqual([{ by_user: half, small: 1 }, []])
+  merged.report(3, JSON.stringify([counts('by_user', range(0, half)), counts('small', ['old'])]))
+  expect([sizes(merged.families([])), leftOut]).toEqual([{ small: 1 }, ['by_user']])
+})
+
+test('counts carry over when the merging moves to its own thread, and stay exact there', async () => {
+  const { report, end, scrape, lines } = await staged()
+  report(0, counts('n', [0]))
+  end(0)
+  report(1, counts('n', range(0, 3000)), plain('gauge', 'heddle_ready', 5))
+  report(2, counts('n', [0]))
+  const totals = async () => {
+    const { sum } = await scrape()
+    return [sum('n'), sum('n', { id: '0' })]
+  }
+  expect(await Promise.all([totals(), totals()])).toEqual([
+    [3002, 3],
+    [3002, 3],
+  ])
+  report(2, counts('n', [0, 1]))
+  end(2)
+  end(1)
+  expect(await totals()).toEqual([3003, 3])
+  expect(lines.map((line) => line.metric)).toEqual(['heddle_ready'])
+})
+
+test('the acceptor goes on answering while many series are merged', async () => {
+  const { report, url } = await staged()
+  for (const id of [0, 1, 2, 3]) report(id, counts('n', range(0, 20_000)))
+  let scraped = false
+  const scraping = get(`${url}/metrics`).finally(() => (scraped = true))
+  let answered = 0
+  for (; !scraped; answered++) await get(`${url}/healthz`)
+  expect(await scraping).toBe(200)
+  // Merging on this thread would let two or three through, however fast or slow the machine is.
+  expect(answered).toBeGreaterThan(10)
 })
