@@ -2,12 +2,13 @@ import type { Server, ServerResponse } from 'node:http'
 import { type AddressInfo, isIPv6 } from 'node:net'
 import { Duplex, type DuplexOptions, type Readable } from 'node:stream'
 import { isUint8Array } from 'node:util/types'
-import { fixedView, intactLength } from '../../src/protocol/app-bytes.js'
+import { fixedView } from '../../src/protocol/app-bytes.js'
 import type { Call, CallListener, WorkerContext } from '../runtime/app.js'
 import type { WriteCallback } from './internals.js'
+import { JOIN_SIZE, joinPieces, type Piece, sizeOf } from './join.js'
 import { RawResponse } from './raw-response.js'
 
-interface Piece {
+interface Write {
   chunk: string | Buffer
   encoding: BufferEncoding
 }
@@ -243,9 +244,20 @@ export abstract class CallSocket extends Duplex implements CallListener {
     this._writev([{ chunk, encoding }], callback)
   }
 
-  override _writev(pieces: Piece[], callback: WriteCallback): void {
+  override _writev(writes: Write[], callback: WriteCallback): void {
     try {
-      for (const { chunk, encoding } of pieces) this.#pass(encoded(chunk, encoding))
+      let run: Piece[] = []
+      let size = 0
+      for (const { chunk, encoding } of writes) {
+        if (size + chunk.length > JOIN_SIZE && run.length > 0) {
+          this.#pass(joinPieces(run))
+          run = []
+          size = 0
+        }
+        run.push(encoded(chunk, encoding))
+        size += chunk.length
+      }
+      this.#pass(joinPieces(run))
     } catch (error) {
       this.abort(error)
       callback(error as Error)
@@ -255,9 +267,10 @@ export abstract class CallSocket extends Duplex implements CallListener {
     this.whenDrained(callback)
   }
 
-  #pass(piece: string | Uint8Array): void {
-    if ((typeof piece === 'string' ? piece.length : intactLength(piece)) === 0) return
-    this.bytesWritten += Buffer.byteLength(piece)
+  #pass(piece: Piece): void {
+    const size = sizeOf(piece)
+    if (size === 0) return
+    this.bytesWritten += size
     if (this.#call.started && !this.#raw?.started) {
       this.#call.write(piece)
       return

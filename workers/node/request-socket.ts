@@ -75,6 +75,16 @@ export class RequestSocket extends CallSocket implements ResponseSocket {
     return this
   }
 
+  override write(piece: unknown, encoding?: unknown, callback?: unknown): boolean {
+    this.#writer.passHeld()
+    return super.write(piece, encoding, callback)
+  }
+
+  override end(piece?: unknown, encoding?: unknown, callback?: unknown): this {
+    this.#writer.passHeld()
+    return super.end(piece, encoding, callback)
+  }
+
   /** The socket itself yields no bytes. */
   override _read(): void {}
 

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net'
 import type { Fields } from '../runtime/app.js'
 import { type CallSocket, connectionReset, encoded } from './call-socket.js'
 import { emitDrain, type GivenHeaders, type Response, type WriteCallback } from './internals.js'
+import { JOIN_SIZE, joinPieces, type Piece } from './join.js'
 import { has, responseFields, trailerFields } from './response-fields.js'
 
 /** The socket, as the writer needs it. */
@@ -27,7 +28,7 @@ export function writerOf(response: unknown): ResponseWriter | undefined {
  * Takes a ServerResponse's output below its public methods, which middleware wraps, and before Node frames it. The
  * hooks are own properties because Express replaces the prototype.
  *
- * Like Node, it holds a small first piece until the next tick. Most responses end before that, and leave whole.
+ * Like Node, it holds the first pieces until the next tick. Most responses end before that, and leave whole.
  */
 export class ResponseWriter {
   readonly socket: ResponseSocket
@@ -39,8 +40,9 @@ export class ResponseWriter {
   #status = 0
   #reason = ''
   #fields = NO_FIELDS
-  #held: string | Uint8Array | undefined
-  /** Of the held piece, and of empty ones behind it. */
+  #held: Piece[] | undefined
+  #heldSize = 0
+  /** Of the held pieces, and of empty ones behind them. */
   readonly #callbacks: WriteCallback[] = []
 
   constructor(socket: ResponseSocket, response: Response, unique: ReadonlySet<string> | undefined) {
@@ -80,11 +82,15 @@ export class ResponseWriter {
       socket.call.flush(true)
       return true
     }
-    if (first && piece.length < socket.writableHighWaterMark) {
-      this.#held = encoded(piece, encoding)
-      process.nextTick(release, this)
-    } else if (this.#held === undefined || piece.length > 0) {
+    this.#heldSize += piece.length
+    if (this.#heldSize >= JOIN_SIZE || (!first && this.#held === undefined)) {
       return this.#stream() && socket.write(piece, encoding ?? 'utf8', callback ?? undefined)
+    }
+    if (this.#held === undefined) {
+      this.#held = [encoded(piece, encoding)]
+      process.nextTick(release, this)
+    } else if (piece.length > 0) {
+      this.#held.push(encoded(piece, encoding))
     }
     if (callback) this.#callbacks.push(callback)
     return true
@@ -110,21 +116,28 @@ export class ResponseWriter {
     else this.#stream()
   }
 
+  /** The app is about to write to the socket itself, or to end it. What it has given to the response goes first. */
+  passHeld(): void {
+    if (this.#held === undefined || this.ended || !this.socket.writable) return
+    if (this.#response.writableEnded) this.end()
+    else this.#stream()
+  }
+
   /** Completes the response. Nothing may be waiting in the socket. */
   end(): void {
     if (this.ended) return
     const { socket } = this
-    const held = this.#held
+    let held: Piece | undefined
     socket.beforeOutputEnd()
     try {
+      held = this.#held && joinPieces(this.#held)
       if (held === undefined) {
         socket.call.end(trailerFields(this.#response))
       } else if (has(this.#fields, 'content-length')) {
         socket.call.respond(this.#status, this.#reason, this.#fields, this.#response._hasBody ? held : null)
       } else {
         socket.call.start(this.#status, this.#reason, this.#fields)
-        if (held !== '') socket.call.write(held)
-        socket.call.end(trailerFields(this.#response))
+        socket.call.end(trailerFields(this.#response), held)
       }
     } catch (error) {
       this.ended = true
@@ -144,14 +157,15 @@ export class ResponseWriter {
     if (socket.call.started) return true
     // An interim response must not be overtaken: behind the head it would count as body.
     while (socket.writableLength > 0 && socket.writableCorked > 0) socket.uncork()
+    let held: Piece | undefined
     try {
+      held = this.#held && joinPieces(this.#held)
       socket.call.start(this.#status, this.#reason, this.#fields)
     } catch (error) {
       socket.fail(error)
       return false
     }
     socket.on('drain', () => emitDrain(this.#response))
-    const held = this.#held
     this.#held = undefined
     if (held !== undefined) socket.write(held, chain(this.#callbacks.splice(0)))
     return true

@@ -94,7 +94,8 @@ export interface Call {
   write(piece: string | Uint8Array): boolean
   /** Whether written bytes still wait for credit. */
   readonly backedUp: boolean
-  end(trailers?: Fields): void
+  /** Giving `lastPiece` here and not to `write` saves a frame. */
+  end(trailers?: Fields, lastPiece?: string | Uint8Array): void
   /** An interim response such as 103. */
   inform(status: number, fields: Fields): void
   /** Logs `error` with the request id, then answers with its status (500 by default), or cuts a started response. */

@@ -56,13 +56,12 @@ export class ResponseStream {
 
   /** `piece` is a fixed view. */
   write(piece: Uint8Array): void {
-    if (piece.length === 0) return
-    this.written += piece.length
-    this.pieces.push(piece)
+    this.add(piece)
     this.pump()
   }
 
-  end(trailerLines: string): void {
+  end(trailerLines: string, lastPiece: Uint8Array = NO_BYTES): void {
+    this.add(lastPiece)
     this.trailer = this.framing === CHUNKED ? `0\r\n${trailerLines}\r\n` : ''
     this.pump()
   }
@@ -78,6 +77,12 @@ export class ResponseStream {
     if (this.backedUp) this.pump()
   }
 
+  private add(piece: Uint8Array): void {
+    if (piece.length === 0) return
+    this.written += piece.length
+    this.pieces.push(piece)
+  }
+
   private pump(): void {
     while (this.backedUp) {
       if (this.credit <= 0) return
@@ -87,9 +92,12 @@ export class ResponseStream {
       this.sent += end - start
       this.offset = end
       if (end === piece.length) this.dropPiece()
-      if (this.sent === this.framing) this.lastByte = String.fromCharCode(piece[--end])
-      if (this.framing === CHUNKED) this.send(`${(end - start).toString(16)}\r\n`, piece, start, end, '\r\n', false)
-      else this.send('', piece, start, end, '', false)
+      const trailer = this.backedUp ? undefined : this.trailer
+      const last = trailer !== undefined
+      if (this.sent === this.framing && !last) this.lastByte = String.fromCharCode(piece[--end])
+      if (this.framing !== CHUNKED) this.send('', piece, start, end, '', last)
+      else this.send(`${(end - start).toString(16)}\r\n`, piece, start, end, `\r\n${trailer ?? ''}`, last)
+      if (last) return
     }
     if (this.trailer !== undefined) this.send(this.lastByte, NO_BYTES, 0, 0, this.trailer, true)
   }

@@ -129,8 +129,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     const declared = head.length < 0 && !(bodiless && body === null) ? size : head.length
     if (bodiless || declared !== size || size > MIN_WINDOW || status === 101) {
       this.begin(head, declared)
-      if (body !== null) this.write(body)
-      this.end()
+      this.end(NO_FIELDS, body ?? undefined)
       return
     }
 
@@ -169,7 +168,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     const { stream } = this
     if (stream === undefined || stream.ending || !this.wantsBody) return true
     try {
-      const bytes = typeof piece === 'string' ? Buffer.from(piece) : fixedView(piece)
+      const bytes = bytesOf(piece)
       if (!this.checkLength(stream.mismatch(bytes.length, false))) return true
       stream.write(bytes)
     } catch (error) {
@@ -180,13 +179,14 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     return !stream.backedUp
   }
 
-  end(trailers: Fields = NO_FIELDS): void {
+  end(trailers: Fields = NO_FIELDS, lastPiece?: string | Uint8Array): void {
     const { stream } = this
     if (this.cancelled) {
       this.loop.releaseOnYield(this)
-    } else if (stream !== undefined && !stream.ending && this.checkLength(stream.mismatch(0, true))) {
+    } else if (stream !== undefined && !stream.ending) {
       try {
-        stream.end(fieldLines(trailers))
+        const bytes = lastPiece === undefined || !this.wantsBody ? undefined : bytesOf(lastPiece)
+        if (this.checkLength(stream.mismatch(bytes?.length ?? 0, true))) stream.end(fieldLines(trailers), bytes)
       } catch (error) {
         this.cut(error)
       }
@@ -410,6 +410,10 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     if (last) this.finished = true
     if (release) this.leave(now)
   }
+}
+
+function bytesOf(piece: string | Uint8Array): Uint8Array {
+  return typeof piece === 'string' ? Buffer.from(piece) : fixedView(piece)
 }
 
 /** Never throws, though the value is the app's. */
