@@ -139,19 +139,20 @@ describe('containment', () => {
   })
 
   // Before Node 24, the trail is lost at the handler's first await.
-  test.each(['fault=timer', ...(NODE >= 24 ? ['wait=1&fault=timer', 'wait=1&fault=rejection'] : [])])(
-    'the request that caused it fails at once, while another is open: %s',
-    async (query) => {
-      const server = await startApp({ workers: 1 })
-      const open = server.get('/?gate=innocent')
-      await server.logged('innocent waiting')
-      const { status, headers } = await server.get(`/?${query}&gate=never`)
-      expect(status).toBe(500)
-      expect(JSON.parse(await server.logged('uncaught error')).requestId).toBe(headers.get('x-request-id'))
-      await server.open('innocent')
-      expect((await open).status).toBe(200)
-    },
-  )
+  test.each([
+    'fault=timer',
+    'fault=rejection',
+    ...(NODE >= 24 ? ['wait=1&fault=timer', 'wait=1&fault=rejection'] : []),
+  ])('the request that caused it fails at once, while another is open: %s', async (query) => {
+    const server = await startApp({ workers: 1 })
+    const open = server.get('/?gate=innocent')
+    await server.logged('innocent waiting')
+    const { status, headers } = await server.get(`/?${query}&gate=never`)
+    expect(status).toBe(500)
+    expect(JSON.parse(await server.logged('uncaught error')).requestId).toBe(headers.get('x-request-id'))
+    await server.open('innocent')
+    expect((await open).status).toBe(200)
+  })
 
   test('the time for the others is bounded', async () => {
     const server = await startApp({ workers: 1, drainTimeout: 200 })

@@ -40,7 +40,7 @@ import { copyOf } from '../../src/protocol/copy.js'
 import { HeddleError } from '../../src/protocol/errors.js'
 import { noteStreamedBytes } from './allocator.js'
 import type { App } from './app.js'
-import { enterCall, isToBlame } from './blame.js'
+import { enterCall, forgetStart, isToBlame, noteStart, STORES_ARE_CHEAP } from './blame.js'
 import { CostWatch } from './cost-watch.js'
 import { DirectWriter } from './direct-writer.js'
 import { Intake } from './intake.js'
@@ -85,6 +85,7 @@ export class ServeLoop {
   private blocking = false
   private halted = false
   private stepsDue = 0
+  private stepClaims = 0
   /** When this turn's first claim was tried; 0 before its first step, -1 after a step that only read frames. */
   private turnStart = 0
   private lastSlot = 0
@@ -254,6 +255,7 @@ export class ServeLoop {
     this.bell.rise()
     this.stepsDue += steps
     for (let i = 0; i < steps; i++) setImmediate(this.step)
+    if (!STORES_ARE_CHEAP) setImmediate(forgetStart)
   }
 
   private readonly resume = (): void => {
@@ -262,12 +264,19 @@ export class ServeLoop {
 
   private readonly onRing = (): void => {
     if (this.stepsDue > 0) return
+    // A step that runs from here has no immediate right behind it.
+    if (!STORES_ARE_CHEAP) {
+      this.schedule(1)
+      return
+    }
     this.bell.rise()
     this.stepsDue = 1
     this.step()
   }
 
   private readonly step = (): void => {
+    forgetStart()
+    this.stepClaims = 0
     // A turn's first step is for frames, if there are any: the calls that they complete need their microtasks too.
     const framesRead = this.turnStart === 0 && this.beginTurn()
     this.takeOrders()
@@ -304,6 +313,7 @@ export class ServeLoop {
     if (this.openCalls > 0) this.noteCost(TURN_LENGTH)
     this.openCalls++
     this.starting = call
+    noteStart(++this.stepClaims === 1 ? call : undefined)
     this.costs?.begin(call)
     try {
       call.scope.runInAsyncScope(this.run, this, call)
