@@ -44,7 +44,12 @@ export const CALL_START = 6
 export const TURNS = 7
 /** Milliseconds that its event loop has been busy with no heavy call open. */
 export const LIGHT_TIME = 8
-const GAUGES = 9
+/**
+ * 1 while it is profiled; the acceptor stores this one. The profiler's signal cuts each sleep of the event loop short,
+ * and libuv then counts only the last piece as idle time, so that an idle loop looks busy.
+ */
+export const PROFILED = 9
+const GAUGES = 10
 
 export class WorkerMemory {
   readonly buffer: SharedArrayBuffer

@@ -2,6 +2,7 @@
 // one that asks for NodeWorker, as VS Code does, gets the other threads through it.
 
 import type { WebSocket } from 'ws'
+import { withSources } from './inline-sources.js'
 import { Inspector, isEvent, type ThreadSession } from './session.js'
 import type { Target } from './target.js'
 
@@ -46,7 +47,8 @@ export class DebugBridge {
   private follow(thread: ThreadSession): void {
     const { sessionId } = thread.attached
     this.tell(thread, 'NodeWorker.attachedToWorker', thread.attached)
-    thread.on('message', (message) => {
+    thread.on('message', (text) => {
+      const message = isEvent(text, 'Debugger.scriptParsed') ? withSources(text) : text
       if (isEvent(message, 'Debugger.paused')) this.onPaused(thread)
       else if (isEvent(message, 'Debugger.resumed')) this.onResumed(thread)
       if (thread === this.own) this.socket.send(message)

@@ -32,6 +32,7 @@ export async function profileWorkers(
 ): Promise<WorkerProfile[]> {
   const inspector = new Inspector()
   try {
+    for (const target of targets) target.setProfiled(true)
     const sources: Sources = new Map()
     const recordings = targets.map((target) => new Recording(inspector, target, sources))
     const inTurn = async (step: (recording: Recording) => Promise<unknown>): Promise<void> => {
@@ -44,6 +45,7 @@ export async function profileWorkers(
     return await Promise.all(recordings.map((recording) => recording.stop()))
   } finally {
     inspector.close()
+    for (const target of targets) target.setProfiled(false)
   }
 }
 

@@ -12,6 +12,8 @@ export interface Target {
   readonly silent: boolean
   /** Stops all its timeouts, until the function that this gives is called. */
   pause(): () => void
+  /** Tells the worker whether it is being profiled, which spoils its measure of idle time. */
+  setProfiled(profiled: boolean): void
   /** Calls `look` just before the thread is ended, and waits a moment for it. Gives the function that cancels this. */
   beforeEnd(look: () => unknown): () => void
 }

@@ -1,7 +1,7 @@
 // What tools that look into a worker may ask of its supervisor: to stop its clocks, and a last look before it is ended.
 
 import type { WorkerLink } from '../channel/worker-link.js'
-import { THREAD_ID } from '../channel/worker-memory.js'
+import { PROFILED, THREAD_ID } from '../channel/worker-memory.js'
 import type { Target } from '../inspector/target.js'
 
 /** How long a worker that has already been replaced is kept for last looks. */
@@ -59,6 +59,10 @@ export class Inspection implements Target {
     this.pauses.add(pause)
     this.update()
     return () => void (this.pauses.delete(pause) && this.update())
+  }
+
+  setProfiled(profiled: boolean): void {
+    this.worker.link.memory.gauges[PROFILED] = Number(profiled)
   }
 
   beforeEnd(look: () => unknown): () => void {

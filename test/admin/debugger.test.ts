@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { get } from 'node:http'
 import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
@@ -96,6 +96,20 @@ test('a paused worker outlives a reload, and the same address then leads to its 
   await setBreakpoint(next)
   await stop(server, [next])
   expect(await server.destroy()).toBe(true)
+})
+
+test('a debugger gets the TypeScript source of a script', async () => {
+  const app = join(import.meta.dirname, 'fixtures/busy-app.ts')
+  const server = await start(app, { inspect: 0, workers: 1 })
+  const client = await attach(JSON.parse(await server.logged('accepting debuggers')).debuggerUrl)
+  const maps = []
+  client.events.on(
+    'Debugger.scriptParsed',
+    ({ url, sourceMapURL }) => url.includes('busy-app') && maps.push(sourceMapURL),
+  )
+  await client.send('Debugger.enable')
+  const { sourcesContent } = await (await fetch(maps.find(Boolean))).json()
+  expect(sourcesContent).toEqual([readFileSync(app, 'utf8')])
 })
 
 test('the debugger port answers neither a foreign host name nor a wrong id', async () => {
