@@ -79,6 +79,14 @@ describe('the address', () => {
     expect(await jsonOf({ url: `http://127.0.0.1:${port}` })).toBe('ok')
   })
 
+  test('stays on loopback where PORT configures it, which is said once', async () => {
+    const app = entryOf({ 'app.js': answering('1') })
+    const run = heddle(['serve', app, '--workers', '2'], { env: { PORT: '0' } })
+    expect(JSON.parse(await run.logged('"listening"')).url).toMatch(/^http:\/\/127\.0\.0\.1:/)
+    run.kill('SIGTERM')
+    expect((await run.ended).stdout.match(/asks for every interface.*--host/g)).toHaveLength(1)
+  })
+
   test('keeps a configured host, and may be any port', async () => {
     const source = `${HTTP}\nconsole.log('up', ${saying('ok')}.listen(0).address().port)`
     const server = await serve(source, { port: undefined, host: '127.0.0.1', workers: 2 })

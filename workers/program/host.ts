@@ -16,6 +16,7 @@ export interface Host {
   settle(address: LocalAddress): void
   /** Has this worker replaced and drained. */
   retire(reason: string): void
+  /** A warning without fields is the same in every worker, and is logged once. */
   warn(message: string, fields?: LogEntry['fields']): void
 }
 
@@ -32,6 +33,6 @@ export function hostOf(task: WorkerTask, outbox: Outbox, context: LocalAddress):
     ask: ask as Ask,
     settle: (address) => void Object.assign(context, address),
     retire: (reason) => outbox.message(FAILING, JSON.stringify({ error: reason, retiring: true } satisfies Failure)),
-    warn: (message, fields = {}) => outbox.log({ level: 'warn', message, fields }),
+    warn: (message, fields) => outbox.log({ level: 'warn', message, fields: fields ?? {}, once: fields === undefined }),
   }
 }
