@@ -38,7 +38,7 @@ export function createProgram(): Command {
 
   addServerFlags(program.command('proxy'))
     .description('run a streaming reverse proxy')
-    .argument('<upstream-url...>', 'servers to pass calls to, such as http://127.0.0.1:8080')
+    .argument('<upstream-url...>', 'servers to forward requests to, such as http://127.0.0.1:8080')
     .action((upstreams: string[], flags: object) => {
       const bad = upstreams.find((url) => !isUpstream(url))
       if (bad !== undefined) throw usageError(`The upstream ${show(bad)} must be a URL such as http://127.0.0.1:8080.`)

@@ -31,7 +31,7 @@ export const OPTIONS = {
   envFile: {
     kind: kinds.paths,
     group: 'App',
-    help: 'Load variables from this file at start; real ones win. May be repeated',
+    help: 'Load variables that are not yet set from this file. May be repeated',
   },
   watch: {
     kind: kinds.toggle,
@@ -69,7 +69,7 @@ export const OPTIONS = {
   port: {
     kind: kinds.port,
     group: 'Listening',
-    help: "Port to serve the app on; 0 picks a free one. PORT is honoured too. Unset, a program's listen() decides",
+    help: "Port to serve the app on, also from PORT; 0 picks a free one. Unset, the app's listen() decides",
     default: 3000,
   },
   socket: {
@@ -101,7 +101,7 @@ export const OPTIONS = {
   trustProxy: {
     kind: kinds.peers,
     group: 'Listening',
-    help: 'Believe X-Forwarded-* from these addresses and CIDR ranges; unix stands for peers on the Unix socket',
+    help: 'Trust X-Forwarded-* from these addresses and CIDR ranges; unix means the Unix socket',
     default: '',
   },
   portableIo: {
@@ -114,7 +114,7 @@ export const OPTIONS = {
   mode: {
     kind: kinds.choice('mode', ['async', 'blocking']),
     group: 'Workers',
-    help: 'async: many open calls per worker. blocking: one call owns a worker from its head to its last byte',
+    help: 'async: many requests per worker. blocking: each request holds a worker until its response is sent',
     computed: 'async; blocking for a servlet',
     perPool: true,
   },
@@ -128,7 +128,7 @@ export const OPTIONS = {
   heavyRoutes: {
     kind: kinds.heavyRoutes,
     group: 'Workers',
-    help: 'Routes to run apart from light requests in async mode: auto to learn them, patterns, both, or off',
+    help: 'CPU-heavy routes to run on separate workers in async mode: auto to learn them, patterns, both, or off',
     default: 'auto',
     perPool: true,
   },
@@ -149,7 +149,7 @@ export const OPTIONS = {
   recycleCalls: {
     kind: kinds.count,
     group: 'Workers',
-    help: 'Drain and replace a worker after this many calls',
+    help: 'Drain and replace a worker after this many requests',
     default: 0,
     perPool: true,
   },
@@ -164,7 +164,7 @@ export const OPTIONS = {
   maxHead: {
     kind: kinds.size,
     group: 'Limits',
-    help: 'Largest request head; 431 past it',
+    help: 'Largest request line and headers; 431 past it',
     default: '64KiB',
   },
   maxBody: {
@@ -182,19 +182,19 @@ export const OPTIONS = {
   maxBufferedTotal: {
     kind: kinds.size,
     group: 'Limits',
-    help: 'Most bytes of all bodies being read whole at once; 503 with Retry-After past it',
+    help: 'Limit on all buffered bodies together; 503 with Retry-After past it',
     computed: '4 times --max-buffered-body',
   },
   maxConnections: {
     kind: kinds.count,
     group: 'Limits',
     help: 'Most open connections; 503 and a close past it',
-    computed: 'what the descriptor limit allows',
+    computed: 'what the open-file limit allows',
   },
   maxQueue: {
     kind: kinds.count,
     group: 'Limits',
-    help: 'Most calls waiting for a worker; 503 with Retry-After past it',
+    help: 'Most requests waiting for a worker; 503 with Retry-After past it',
     default: 8192,
     perPool: true,
   },
@@ -209,7 +209,7 @@ export const OPTIONS = {
   headTimeout: {
     kind: kinds.duration,
     group: 'Timeouts',
-    help: 'Time for a client to send a request head; 408 past it',
+    help: 'Time for a client to send its request headers; 408 past it',
     default: '30s',
   },
   bodyTimeout: {
@@ -227,21 +227,21 @@ export const OPTIONS = {
   handlerTimeout: {
     kind: kinds.duration,
     group: 'Timeouts',
-    help: 'Time until the response head, not counting waits for the client; 504 past it, and the signal fires',
+    help: 'Time until the response headers, not counting waits for the client; 504 past it',
     default: '60s',
     perPool: true,
   },
   stuckTimeout: {
     kind: kinds.duration,
     group: 'Timeouts',
-    help: 'A worker that runs this long without yielding is replaced; 504 for its calls',
+    help: 'A worker whose event loop is blocked this long is replaced; 504 for its requests',
     default: '30s',
     perPool: true,
   },
   startTimeout: {
     kind: kinds.duration,
     group: 'Timeouts',
-    help: 'Time for a worker to load the app, and for a program to listen',
+    help: 'Time for the app to load and listen',
     default: '60s',
   },
   shutdownDelay: {
@@ -253,7 +253,7 @@ export const OPTIONS = {
   drainTimeout: {
     kind: kinds.duration,
     group: 'Timeouts',
-    help: 'Time for open calls to finish at shutdown and reload',
+    help: 'Time for open requests to finish at shutdown and reload',
     default: '25s',
   },
 
@@ -272,7 +272,7 @@ export const OPTIONS = {
   adminToken: {
     kind: kinds.token,
     group: 'Monitoring',
-    help: 'Allow heddle reload, profile and heap to callers with this secret',
+    help: 'Secret that enables heddle reload, profile and heap',
   },
   inspect: {
     kind: kinds.debuggerAddress,
@@ -289,7 +289,7 @@ export const OPTIONS = {
   accessLog: {
     kind: kinds.toggle,
     group: 'Monitoring',
-    help: 'Log a line for each call',
+    help: 'Log a line for each request',
     default: false,
   },
   logLevel: {
