@@ -1,24 +1,17 @@
 // The ways in which people get Heddle, each from a copy of the checkout with nothing installed or built.
 
-import { execFile, spawn } from 'node:child_process'
+import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
-import { promisify } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
 import { serving } from '../cli/heddle.js'
 import { ROOT } from '../support/server.js'
+import { env, run } from './shell.js'
 
 const TIMEOUT = 600_000
-// As in a user's shell: nothing handed down by the npm that runs these tests, but for how to reach the registry.
-const env = Object.fromEntries(
-  Object.entries(process.env)
-    .filter(([name]) => !/^npm_(?!config_(registry|cache|userconfig|.*proxy|cafile))/.test(name))
-    .map(([name, value]) => [name, name === 'PATH' ? value.replace(/[^:]*node_modules\/\.bin:/g, '') : value]),
-)
-const run = async (cwd, file, ...args) => (await promisify(execFile)(file, args, { cwd, env })).stdout
 const install = (cwd, ...args) => run(cwd, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...args)
 
 function emptyFolder() {
