@@ -2,6 +2,7 @@
 // Each costs the server something, so one runs at a time, and for a bounded time.
 
 import { createHash, timingSafeEqual } from 'node:crypto'
+import { once } from 'node:events'
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { snapshotHeap } from '../inspector/heap.js'
@@ -25,8 +26,8 @@ interface Job {
   readonly query: URLSearchParams
   /** Aborts when the caller has left, or the time is up. */
   readonly signal: AbortSignal
-  /** Sends a piece of a 200 answer in JSON. The first piece brings `headers`. */
-  write(text: string, headers?: OutgoingHttpHeaders): void
+  /** Sends a piece of a 200 answer in JSON. The first piece brings `headers`. Resolves when the next may follow. */
+  write(piece: string | Buffer, headers?: OutgoingHttpHeaders): Promise<void>
 }
 
 const ACTIONS: ReadonlyMap<string, (job: Job) => Promise<void>> = new Map([
@@ -82,12 +83,11 @@ export class Actions {
       const late = new HeddleError('HEDDLE_ACTION_TIMEOUT', `It did not finish within ${ACTION_TIMEOUT / 1000} s.`)
       timer = setTimeout(reject, ACTION_TIMEOUT, late).unref()
     })
-    // A snapshot waits in memory for a caller that reads slowly, so the turn lasts until all of it is sent.
     const sent = new Promise((resolve) => response.once('close', resolve)).then(() => stop.abort())
-    const write: Job['write'] = (text, headers) => {
+    const write: Job['write'] = async (piece, headers) => {
       if (stop.signal.aborted) return
       if (!response.headersSent) response.writeHead(200, { ...HEADERS, 'content-type': 'application/json', ...headers })
-      response.write(text)
+      if (!response.write(piece)) await once(response, 'drain', { signal: stop.signal }).catch(() => {})
     }
     try {
       const query = new URLSearchParams(/\?(.*)/s.exec(request.url ?? '')?.[1])
@@ -120,7 +120,7 @@ async function reload({ controls, write }: Job): Promise<void> {
     if ((cause as HeddleError).code === 'HEDDLE_CLOSED') throw cause
     throw new HeddleError('HEDDLE_APP_FAILED', `The reload failed, and the old code keeps serving. ${cause.message}`)
   })
-  write('{"reloaded":true}\n')
+  await write('{"reloaded":true}\n')
 }
 
 async function profile({ controls, query, signal, write }: Job): Promise<void> {
@@ -129,12 +129,12 @@ async function profile({ controls, query, signal, write }: Job): Promise<void> {
     throw new HeddleError('HEDDLE_USAGE', `seconds must be a number above 0, and at most ${LONGEST_PROFILE_SECONDS}.`)
   }
   const profiles = await profileWorkers(running(controls), seconds * 1000, signal)
-  write('{"workers":[')
+  await write('{"workers":[')
   for (const [index, each] of profiles.entries()) {
-    write(`${index > 0 ? ',' : ''}${JSON.stringify(each)}`)
+    await write(`${index > 0 ? ',' : ''}${JSON.stringify(each)}`)
     await nextTurn()
   }
-  write(']}\n')
+  await write(']}\n')
 }
 
 async function heap({ controls, query, write }: Job): Promise<void> {
@@ -151,7 +151,7 @@ async function heap({ controls, query, write }: Job): Promise<void> {
     )
   }
   const headers = { 'heddle-worker': target.id }
-  await snapshotHeap(target, ACTION_TIMEOUT, (text) => write(text, headers)).catch((cause: Error) => {
+  await snapshotHeap(target, ACTION_TIMEOUT, (piece) => write(piece, headers)).catch((cause: Error) => {
     throw new HeddleError('HEDDLE_INSPECTION_FAILED', `No snapshot of worker ${target.id}: ${cause.message}.`, {
       cause,
     })

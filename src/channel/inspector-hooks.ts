@@ -24,4 +24,6 @@ export interface InspectorHooks {
   frames(): Frame[]
   /** Where each frame is in the source, or null if no source map says. */
   locate(frames: Frame[]): (Source | null)[]
+  /** Writes a heap snapshot. */
+  saveHeap(path: string): string
 }

@@ -3,7 +3,7 @@
 // inside a native call does not.
 
 import { EventEmitter } from 'node:events'
-import type { NodeWorker, Session } from 'node:inspector'
+import type { NodeWorker, Runtime, Session } from 'node:inspector'
 import { HOOKS_KEY, type InspectorHooks } from '../channel/inspector-hooks.js'
 import { HeddleError } from '../protocol/errors.js'
 
@@ -127,13 +127,22 @@ export class ThreadSession extends EventEmitter<{ message: [string]; close: [] }
   /** Calls one of the worker's hooks. */
   async call<Name extends keyof InspectorHooks>(
     name: Name,
-    ...args: Parameters<InspectorHooks[Name]>
+    argument?: Parameters<InspectorHooks[Name]>[0],
+    timeout: number = ANSWER_TIMEOUT,
   ): Promise<ReturnType<InspectorHooks[Name]>> {
-    const expression = `globalThis[Symbol.for('${HOOKS_KEY}')].${name}(...${JSON.stringify(args)})`
-    type Evaluated = { result: { value: ReturnType<InspectorHooks[Name]> }; exceptionDetails?: object }
+    const expression = `globalThis[Symbol.for('${HOOKS_KEY}')].${name}(${JSON.stringify(argument)})`
+    type Evaluated = {
+      result: { value: ReturnType<InspectorHooks[Name]> }
+      exceptionDetails?: Runtime.ExceptionDetails
+    }
     // `silent` keeps a debugger that pauses on exceptions from stopping in the hook.
-    const answer = await this.ask<Evaluated>('Runtime.evaluate', { expression, returnByValue: true, silent: true })
-    if (answer.exceptionDetails) throw failure(`its hook ${name} failed`)
+    const answer = await this.ask<Evaluated>(
+      'Runtime.evaluate',
+      { expression, returnByValue: true, silent: true },
+      timeout,
+    )
+    const { exceptionDetails: thrown } = answer
+    if (thrown) throw failure((thrown.exception?.description ?? thrown.text).split('\n')[0])
     return answer.result.value
   }
 

@@ -20,7 +20,8 @@ export async function takeStack(threadId: number, spinning: boolean, timeout: nu
     inspector = new Inspector()
     const thread = inspector.thread(threadId)
     frames = await thread.call('frames')
-    if (frames.length === 0 && spinning) frames = await hottestFrames(thread)
+    const hottest = spinning && !frames.some(isOutsideNode) ? await hottestFrames(thread) : []
+    if (hottest.length > 0) frames = hottest
     const sources = await thread.call('locate', frames)
     frames = frames.map((frame, index) => ({ ...frame, ...sources[index] }))
   } catch {
@@ -31,18 +32,22 @@ export async function takeStack(threadId: number, spinning: boolean, timeout: nu
   return frames.length === 0 ? undefined : frames.map(lineOf).join('\n')
 }
 
-/** An endless chain of promises is only ever interrupted between two of them, where there is no stack. */
+/** An endless chain of promises is only ever interrupted between two of them, where the app has no frame. */
 async function hottestFrames(thread: ThreadSession): Promise<Frame[]> {
   await thread.ask('Profiler.enable')
   await thread.ask('Profiler.start')
   await sleep(SAMPLING_TIME)
   const { nodes } = (await thread.ask<Profiler.StopReturnType>('Profiler.stop')).profile
   const parents = new Map(nodes.flatMap((parent) => (parent.children ?? []).map((id) => [id, parent])))
-  const own = nodes.filter(({ callFrame: { url } }) => url !== '' && !url.startsWith('node:'))
+  const own = nodes.filter(({ callFrame }) => isOutsideNode(callFrame))
   const frames: Frame[] = []
   let node = own.sort((a, b) => (b.hitCount ?? 0) - (a.hitCount ?? 0)).at(0)
   for (; node && parents.has(node.id); node = parents.get(node.id)) frames.push(node.callFrame)
   return frames
+}
+
+function isOutsideNode({ url }: Frame): boolean {
+  return url !== '' && !url.startsWith('node:')
 }
 
 function lineOf({ functionName, url, lineNumber, columnNumber }: Frame): string {

@@ -1,10 +1,11 @@
+import { writeHeapSnapshot } from 'node:v8'
 import { type Frame, HOOKS_KEY, type InspectorHooks } from '../../src/channel/inspector-hooks.js'
 import { locate } from './source-maps.js'
 
 const MOST_FRAMES = 40
 
 export function installInspectorHooks(): void {
-  const value: InspectorHooks = { frames, locate }
+  const value: InspectorHooks = { frames, locate, saveHeap: writeHeapSnapshot }
   Object.defineProperty(globalThis, Symbol.for(HOOKS_KEY), { value })
 }
 
