@@ -24,5 +24,5 @@ try {
   for (let n = 1; n <= 3; n++) await channel.write(`${JSON.stringify({ n })}\n`)
   await channel.close()
 } catch {
-  // The call is over, and the handler is told how it ended.
+  // The request is over, and the handler is told how it ended.
 }

@@ -1,4 +1,4 @@
-// Starts a call to each URL without waiting for any, and prints the outcomes as they come.
+// Sends a request to each URL without waiting for any, and prints the outcomes as they come.
 //
 //   node examples/client/send.js <url>...
 

@@ -34,7 +34,7 @@ async function serveUntilStopped(flags: object, args: readonly string[]): Promis
   stopping = true
   const outcome = await Promise.race([server.close(signal).catch((error: Error) => error), stop.second])
   if (outcome instanceof Error) reportFailure(outcome)
-  else if (outcome) server.log.warn({ signal: outcome }, 'second signal: stopping without waiting for open calls')
+  else if (outcome) server.log.warn({ signal: outcome }, 'second signal: stopping without waiting for open requests')
   if (!(await server.destroy())) killSelf()
   if (typeof outcome !== 'string') await runHeldHandlers(signal)
   return outcome === undefined && typeof cause === 'string' ? 0 : 1
