@@ -47,7 +47,7 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: { instance: a, pool: p, severity: warning }
-            exp_annotations: { summary: "Over 1% of calls wait more than 0.5 s for pool p of a." }
+            exp_annotations: { summary: "Over 1% of requests wait more than 0.5 s for pool p of a." }
 
   - name: lasting shedding, but neither one burst nor bad requests
     interval: 1m

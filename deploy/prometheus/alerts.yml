@@ -22,7 +22,7 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "Over 1% of calls wait more than 0.5 s for pool {{ $labels.pool }} of {{ $labels.instance }}."
+          summary: "Over 1% of requests wait more than 0.5 s for pool {{ $labels.pool }} of {{ $labels.instance }}."
 
       - alert: HeddleShedding
         expr: rate(heddle_rejected_total{reason=~"queue_full|queue_timeout|too_many_connections"}[2m]) > 0

@@ -30,7 +30,7 @@ function callMetrics({ calls, rejections }: Recorder): Family[] {
     ),
     histogram(
       'heddle_queue_wait_seconds',
-      'Time that calls waited for a worker.',
+      'Time that requests waited for a worker.',
       calls.pools.map(({ pool, queueWaits }) => [{ pool }, queueWaits]),
     ),
     counter(
@@ -82,12 +82,12 @@ function poolMetrics({ view, workers, heavyLabels }: Recorder): Family[] {
     ),
     gauge(
       'heddle_queue_length',
-      'Calls that wait for a worker.',
+      'Requests that wait for a worker.',
       each((pool) => pool.queueLength),
     ),
     gauge(
       'heddle_calls_in_flight',
-      'Calls that a worker has taken and not ended.',
+      'Requests that a worker has taken and not ended.',
       each((pool) => pool.callsInFlight),
     ),
     gauge(
@@ -109,7 +109,7 @@ function poolMetrics({ view, workers, heavyLabels }: Recorder): Family[] {
     ),
     counter(
       'heddle_worker_busy_seconds_total',
-      'Time that workers ran code (async mode) or were owned by a call (blocking mode).',
+      'Time that workers ran code (async mode) or held a request (blocking mode).',
       each((pool) => workers.totals(pool.name).busyTime / 1000),
     ),
     counter(
@@ -121,7 +121,7 @@ function poolMetrics({ view, workers, heavyLabels }: Recorder): Family[] {
     gauge('heddle_session_buffer_size_bytes', 'Size of the session buffers.', sumOf('bufferSize')),
     counter(
       'heddle_upstream_requests_total',
-      'Calls that workers made through HttpClient or the proxy.',
+      'Requests that workers made through HttpClient or the proxy.',
       eachBy('outcome', (pool) => {
         const counts = upstreamOutcomes(workers.totals(pool.name).counters)
         return UPSTREAM_OUTCOMES.map((outcome, index) => [outcome, counts[index]])
@@ -129,7 +129,7 @@ function poolMetrics({ view, workers, heavyLabels }: Recorder): Family[] {
     ),
     histogram(
       'heddle_upstream_request_duration_seconds',
-      'Duration of upstream calls.',
+      'Duration of upstream requests.',
       each((pool) => upstreamDurations(workers.totals(pool.name).counters)),
     ),
   ]
