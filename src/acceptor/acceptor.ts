@@ -1,6 +1,7 @@
 // The acceptor as a whole: it takes connections up to their limit, keeps the clock, and drains.
 
 import type { Socket } from 'node:net'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { HeddleError } from '../protocol/errors.js'
 import type { Scheduler } from '../scheduler/scheduler.js'
 import type { QueueSettings } from '../scheduler/settings.js'
@@ -20,6 +21,7 @@ export interface AcceptorSettings extends ConnectionLimits, ListenerSettings {
 const MAX_TURNED_AWAY = 32
 const TURNED_AWAY_LINGER = 1000
 const DRAIN_TICK = 20
+const BACKLOG_TIME = 500
 
 const TOO_MANY = new HeddleError(
   'HEDDLE_TOO_MANY_CONNECTIONS',
@@ -38,6 +40,7 @@ export class Acceptor {
   readonly listener: Listener
   private readonly settings: AcceptorSettings
   private readonly turnedAway = new Set<Socket>()
+  private accepted = 0
   private readonly timers: NodeJS.Timeout[] = []
 
   constructor(settings: AcceptorSettings, events: AcceptorEvents) {
@@ -72,9 +75,10 @@ export class Acceptor {
   }
 
   /** Stops accepting. Resolves when only upgraded connections are left, or at `destroy`. */
-  drain(): Promise<void> {
+  async drain(): Promise<void> {
     this.askClientsToLeave()
     this.context.draining = true
+    await this.emptyBacklog()
     this.listener.stopAccepting()
     return this.sweepUntil((connection) => connection.upgraded)
   }
@@ -90,6 +94,17 @@ export class Acceptor {
     for (const socket of this.turnedAway) socket.destroy()
     this.listener.destroy()
     this.scheduler.close()
+  }
+
+  /** Closing the port resets the connections that the kernel has completed, and libuv accepts one in each turn. */
+  private async emptyBacklog(): Promise<void> {
+    const until = performance.now() + BACKLOG_TIME
+    for (let before = -1; before !== this.accepted && performance.now() < until; ) {
+      before = this.accepted
+      // Twice, so that a whole turn lies between.
+      await nextTurn()
+      await nextTurn()
+    }
   }
 
   private async sweepUntil(mayStay: (connection: Connection) => boolean): Promise<void> {
@@ -111,6 +126,7 @@ export class Acceptor {
       this.turnAway(socketOf(accepted))
       return
     }
+    this.accepted++
     this.connections.add(new Connection(accepted, this.context, this.forget))
     this.scheduler.noteAccept()
   }

@@ -2,7 +2,7 @@ import { HAS_REQUEST_ID, HTTP_1_0, WANTS_UPGRADE } from '../channel/call-queue.j
 import { latin1 } from '../channel/text.js'
 import { findField } from '../protocol/fields.js'
 import type { RequestHeadParser } from '../protocol/request-head.js'
-import { Call } from '../scheduler/call.js'
+import { Call, type Client } from '../scheduler/call.js'
 
 /** A call, with what only its HTTP/1.1 connection needs to know. */
 export class HttpCall extends Call {
@@ -21,6 +21,11 @@ export class HttpCall extends Call {
   requestCredit = 0
   /** The app has asked for the request body. */
   reads = false
+
+  /** V8 would look an implicit one up at each construction. */
+  constructor(client: Client, number: number, idPrefix: string, now: number) {
+    super(client, number, idPrefix, now)
+  }
 
   /** Notes what `head` has found in the head at `bytes[start]`. */
   takeHead(head: RequestHeadParser, bytes: Buffer, start: number): void {

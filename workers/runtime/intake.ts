@@ -4,6 +4,7 @@
 import { HEAVY, QueueReader } from '../../src/channel/call-queue.js'
 import {
   LIGHT_TIME,
+  PROFILED,
   type QueueMemories,
   TAKES_HEAVY,
   TAKES_LIGHT,
@@ -18,6 +19,7 @@ const LIGHT_GRACE = 20
 const GRACE_SHARE = 1 / 8
 /** A worker that has a heavy call leaves the next this long to the others. */
 const SECOND_HEAVY = 2
+const SHARE_WINDOW = 500
 const NEVER = Number.POSITIVE_INFINITY
 
 export class Intake {
@@ -40,6 +42,8 @@ export class Intake {
   private heavyCost = 0
   /** When it took the first light call after the last heavy one; 0 if it has taken none. */
   private lightSince = 0
+  /** How much of the time light calls have kept the loop busy of late. */
+  private lightShare = 0
   private turnAt = 0
   private idleTime = 0
 
@@ -60,7 +64,9 @@ export class Intake {
   beginTurn(now: number, idleTime: number): void {
     const { gauges } = this.memory
     const elapsed = this.turnAt === 0 ? 0 : now - this.turnAt
-    const idle = Math.min(elapsed, idleTime - this.idleTime)
+    // The profiler's signals interrupt the loop's sleep, and libuv then counts it as busy.
+    const profiled = gauges[PROFILED] === 1
+    const idle = profiled ? elapsed : Math.min(elapsed, idleTime - this.idleTime)
     const busy = this.hadHeavy ? 0 : elapsed - idle
     this.turnAt = now
     this.idleTime = idleTime
@@ -68,7 +74,8 @@ export class Intake {
     this.heavyFirst = this.turnHas === 'light'
     this.turnHas = 'nothing'
     gauges[TURNS]++
-    gauges[LIGHT_TIME] += busy
+    if (!profiled) this.lightShare += (busy - this.lightShare * elapsed) / Math.max(elapsed, SHARE_WINDOW)
+    gauges[LIGHT_TIME] += profiled ? this.lightShare * elapsed : busy
     this.expected.noteTurn(busy, idle)
     this.lightAllowance.refill(elapsed)
     this.heavyAllowance.refill(elapsed)
