@@ -70,6 +70,7 @@ export class Connection implements Client, TransportOwner {
   /** Since when it has been idle, reading a head, or lingering. */
   private since: number
   private readAt = 0
+  private readInTurn = 0
 
   constructor(accepted: Accepted, context: AcceptorContext, forget: (connection: Connection) => void) {
     this.forget = forget
@@ -88,6 +89,7 @@ export class Connection implements Client, TransportOwner {
     if (this.borrower !== undefined) this.scheduler.settle(this.borrower)
     this.context.traffic.receivedBytes += length
     this.readAt = now
+    this.readInTurn = this.scheduler.turns
     this.saidAll = false
     if (this.body !== undefined) this.body.dueSince = now
     else if (this.state === 'head' && this.used && this.input.length === 0) this.since = now
@@ -100,7 +102,9 @@ export class Connection implements Client, TransportOwner {
     const now = scheduler.beginTurn()
     if (this.borrower !== undefined) scheduler.settle(this.borrower)
     const { first } = this.pipeline
-    if (first !== undefined && now - this.readAt >= LATE_FIN && scheduler.giveUp(first)) {
+    // Turns too: a FIN that came with the request is read in the next one, however long this thread stood still.
+    const late = now - this.readAt >= LATE_FIN && scheduler.turns - this.readInTurn > 2
+    if (first !== undefined && late && scheduler.giveUp(first)) {
       this.destroy()
       return
     }

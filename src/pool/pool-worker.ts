@@ -67,6 +67,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
   private unfinished = false
   /** It has had an uncaught error, and is letting its calls finish. These are the calls that caused one. */
   private culprits: LostCall[] | undefined
+  private failure: { cause: string; stack: string | undefined } | undefined
   /** It failed while serving, and has been replaced. */
   private replaced = false
   private blocking = false
@@ -168,6 +169,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
     this.blocking = blocking
     this.loadTime = this.loopTime
     this.context.queue.enlist(this.link, blocking)
+    queueMicrotask(this.stepDown)
   }
 
   /** Lets it finish its calls and close the app, for at most the drain timeout. One that is still loading just ends. */
@@ -205,7 +207,7 @@ export class PoolWorker implements LinkOwner, WorkerView {
   }
 
   onOverdue(): void {
-    this.fail('deadline', 'a call past its handler timeout did not let go of it')
+    this.fail('deadline', 'a request past its handler timeout did not let go of it')
   }
 
   onFault(damage: string): void {
@@ -262,18 +264,21 @@ export class PoolWorker implements LinkOwner, WorkerView {
       `${retiring ? error : 'uncaught error'}: the worker finishes its other requests and is replaced`,
       fields,
     )
+    this.failure = { cause: retiring ? error : `of an uncaught error: ${error}`, stack }
     // Not from in here: the acceptor is in the middle of this worker's frames.
-    queueMicrotask(() => {
-      if (this.phase !== 'serving') return
-      const grace = Math.min(FAILING_GRACE, context.drainTimeout || FAILING_GRACE)
-      this.phase = 'draining'
-      this.replaced = true
-      context.queue.drain(this.link)
-      this.inspection.setDeadline(grace, () =>
-        this.fail('error', retiring ? error : `of an uncaught error: ${error}`, stack),
-      )
-      this.onFailure('error')
-    })
+    queueMicrotask(this.stepDown)
+  }
+
+  /** Has a failing worker replaced, and bounds the time for its calls. One that does not serve yet waits until it does. */
+  private readonly stepDown = (): void => {
+    const { context, failure } = this
+    if (failure === undefined || this.phase !== 'serving') return
+    const grace = Math.min(FAILING_GRACE, context.drainTimeout || FAILING_GRACE)
+    this.phase = 'draining'
+    this.replaced = true
+    context.queue.drain(this.link)
+    this.inspection.setDeadline(grace, () => this.fail('error', failure.cause, failure.stack))
+    this.onFailure('error')
   }
 
   /** Node measures a thread's event loop from outside, so this holds for a stuck worker too. */

@@ -23,6 +23,8 @@ export function checkDeadlines(call: Call, pool: PoolQueue, host: QueueHost): vo
   if (client !== undefined && client.endedAt > 0 && !client.holdsOutput(call)) {
     const since = Math.max(client.endedAt, call.activeAt, call.receivedAt + call.queueWait)
     if (now - since >= (call.waiting ? HALF_CLOSED_QUEUED : HALF_CLOSED_SILENT)) {
+      // The client's own cancellation comes only with its close, and a worker could be first.
+      pool.withdraw(call)
       client.destroy()
       return
     }

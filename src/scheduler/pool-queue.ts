@@ -17,7 +17,8 @@ import { REVIEW_EVERY, Separation } from './separation.js'
 import type { QueueSettings, SchedulerEvents } from './settings.js'
 import type { Turn } from './turn.js'
 
-const LONGEST_BATCH = 128
+/** Workers are woken after this many calls, so that they run while the acceptor reads on. */
+const LONGEST_BATCH = 16
 
 const QUEUE_FULL = new HeddleError(
   'HEDDLE_QUEUE_FULL',

@@ -9,7 +9,8 @@ const PATH_END = /[?#]/
 /** A number, perhaps with a file type; 8 or more characters with a digit; an address or escaped text; anything long. */
 const ID_SEGMENT = /\/(?:\d+(?:\.\w+)?|(?=[^/]*\d)[^/]{8,}|[^/@%]*[@%][^/]*|[^/]{40,})(?=\/|$)/g
 const LONGEST_PATH = 200
-const LONGEST_METHOD = 20
+/** Any other is one name, or a client could make up a route for each. */
+const METHODS = new Set(['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS', 'QUERY'])
 
 /** The path of a target, with `:id` for each segment that looks like one. */
 export function foldedPath(target: string): string {
@@ -19,5 +20,5 @@ export function foldedPath(target: string): string {
 }
 
 export function routeName(method: string, path: string): string {
-  return `${method.slice(0, LONGEST_METHOD)} ${path}`
+  return `${METHODS.has(method) ? method : 'OTHER'} ${path}`
 }

@@ -15,8 +15,8 @@ const UNUSUAL_BUT_FOR_CASE = /[%\\;]|\/[./]/
 
 type Step = (path: string) => string
 
-const decode: Step = (path) =>
-  path.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
+/** One character for each byte. It leaves a malformed escape as it is. */
+const decode: Step = unescape
 
 /** In the order in which readers take them. A reading is any selection. */
 const STEPS: readonly Step[] = [
@@ -27,11 +27,12 @@ const STEPS: readonly Step[] = [
   (path) => path.replaceAll('\\', '/'),
   (path) => path.replace(/\/{2,}/g, '/'),
   resolveDots,
-  (path) => path.replace(/%(?!2f|5c|25)[0-9a-f]{2}/gi, decode),
+  (path) => decode(path.replace(/%(?=2f|5c|25)/gi, '%25')),
 ]
 
-/** A path is read in at most this many ways, and refused if it has more: each costs the acceptor time. */
+/** A path is refused if it has more readings, or they have more characters in all: each costs the acceptor time. */
 const MAX_READINGS = 32
+const MAX_CHARACTERS = 64 * 1024
 
 interface Prefix {
   readonly pool: number
@@ -66,7 +67,7 @@ export class Router {
     const readings = new Set([path])
     for (const step of UNUSUAL_BUT_FOR_CASE.test(path) ? STEPS : []) {
       for (const reading of [...readings]) readings.add(step(reading))
-      if (readings.size > MAX_READINGS) return AMBIGUOUS
+      if (readings.size > Math.min(MAX_READINGS, Math.max(4, MAX_CHARACTERS / path.length))) return AMBIGUOUS
     }
     for (const reading of readings) if (!this.leadsTo(reading, pool, chosen)) return AMBIGUOUS
     return pool

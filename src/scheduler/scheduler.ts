@@ -3,6 +3,7 @@
 // with many requests costs a wake-up or two and not one each.
 
 import { ASLEEP, Bell } from '../channel/bell.js'
+import { Spinner } from '../channel/spinner.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import { HeddleError } from '../protocol/errors.js'
 import type { Call } from './call.js'
@@ -12,9 +13,8 @@ import { checkDeadlines } from './deadlines.js'
 import { Lender } from './lender.js'
 import { PoolQueue, type QueueHost } from './pool-queue.js'
 import { Replies } from './replies.js'
-import { AMBIGUOUS, Router } from './router.js'
+import { AMBIGUOUS, NO_POOL, Router } from './router.js'
 import type { QueueSettings, SchedulerEvents } from './settings.js'
-import { Spinner } from './spinner.js'
 
 // Milliseconds.
 const LONGEST_ACCEPT_RUN = 50
@@ -35,6 +35,8 @@ export class Scheduler implements QueueHost {
   readonly pools: readonly PoolQueue[]
   readonly bellMemory: SharedArrayBuffer = new SharedArrayBuffer(64)
   now: number
+  /** Counts the turns. */
+  turns = 0
   private readonly router: Router
   private readonly replies: Replies
   private readonly spinner: Spinner
@@ -82,7 +84,7 @@ export class Scheduler implements QueueHost {
   /** Ends a call with an error's status, wherever it is. */
   reject(call: Call, error: HeddleError): void {
     this.events.rejected(error)
-    if (call.method !== '' && call.pool < 0) this.poolFor(call)
+    if (call.method !== '' && call.pool === NO_POOL) this.poolFor(call)
     if (call.pool >= 0) this.pools[call.pool].cancel(call, error)
     call.client?.fail(call, error)
   }
@@ -203,6 +205,7 @@ export class Scheduler implements QueueHost {
       return
     }
     this.lastPumpAt = this.now
+    this.turns++
     if (this.expectsQuickAnswer()) this.spinner.wait(this.now)
     for (const link of this.links) this.replies.read(link)
     for (const pool of this.pools) {

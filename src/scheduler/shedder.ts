@@ -6,6 +6,7 @@
 const LEAST_DEPARTURES = 4
 const SHORTEST_LOOK = 100
 const SHARE_OF_PATIENCE = 1 / 4
+/** Whoever leaves so soon that the limit would be shorter was not waiting for an answer. */
 const SHORTEST_LIMIT = 20
 /** The overload is over when nothing has been refused for this long. */
 const CALM = 1000
@@ -27,6 +28,7 @@ export class Shedder {
 
   /** A client has given up on a call after `patience`, most of it in line. `taken` counts all calls that were claimed. */
   noteDeparture(patience: number, taken: number, now: number): void {
+    if (patience * SHARE_OF_PATIENCE < SHORTEST_LIMIT) return
     if (this.departures === 0) {
       this.firstAt = now
       this.takenBefore = taken
@@ -52,12 +54,13 @@ export class Shedder {
 
   private weigh(longestWait: number, taken: number, now: number): void {
     const patience = this.patienceSum / this.departures
-    const enough = this.departures >= LEAST_DEPARTURES
-    if (enough ? now - this.firstAt < SHORTEST_LOOK : now - this.lastAt < Math.max(patience, CALM)) return
+    // Those who leave together may be one user closing a page. If they are many clients, more will follow.
+    const enough = this.departures >= LEAST_DEPARTURES && this.lastAt - this.firstAt >= SHORTEST_LOOK
+    if (!enough && now - this.lastAt < CALM + patience) return
     // Calls that have waited far longer show that those who left are not typical.
     const typical = longestWait <= 2 * patience && longestWait >= patience * SHARE_OF_PATIENCE
     if (enough && typical && 2 * this.departures >= taken - this.takenBefore) {
-      this.startLimit = Math.max(SHORTEST_LIMIT, patience * SHARE_OF_PATIENCE)
+      this.startLimit = patience * SHARE_OF_PATIENCE
       this.startedAt = this.shedAt = now
     }
     this.departures = 0

@@ -1,5 +1,5 @@
 // Whom to wake for the calls in a pool's queue. A wake-up costs more than many a cheap call, so while calls are cheap
-// one worker takes them all, and another is woken only when that one falls behind. Otherwise each call wakes a worker.
+// one worker takes them all, and another is woken only when calls pile up. Otherwise each call wakes a worker.
 
 import { ASLEEP, AWAKE } from '../channel/bell.js'
 import type { WorkerLink } from '../channel/worker-link.js'
@@ -17,6 +17,9 @@ const PATIENCE = 1
  */
 const BACKSTOP = 1
 const CHEAP_BACKSTOP = 5
+
+/** So many cheap calls take longer than waking one more worker does. */
+const WORTH_ANOTHER = 8
 
 export interface WaitingCalls {
   /** At least their number. */
@@ -60,6 +63,7 @@ export class Waker {
     }
     // Always the first that sleeps: its caches are warm.
     if (!this.keepsUp(now)) this.serving.find(isAsleep)?.memory.bell.ring()
+    if (this.queue.length >= WORTH_ANOTHER) this.serving.find(isAsleep)?.memory.bell.ring()
     this.setBackstop(CHEAP_BACKSTOP)
   }
 

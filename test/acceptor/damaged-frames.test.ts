@@ -3,6 +3,7 @@ import { expect, test } from 'vitest'
 import * as frames from '../../dist/src/channel/frames.js'
 import { OUTBOX_OFFSET } from '../../dist/src/channel/worker-memory.js'
 import { bystanders, call } from '../pool/harness.js'
+import { rawClient } from '../support/raw-client.js'
 import { appFile, start } from '../support/server.js'
 import { responseOf, stage, until } from './puppet.js'
 import { answer, head } from './wire.js'
@@ -91,4 +92,23 @@ test('a real worker whose session buffer is damaged is replaced', async () => {
   expect(await server.logged('worker ended')).toContain('shared memory is damaged')
   expect((await call(server, '/damage/not')).status).toBe(200)
   await unharmed()
+})
+
+test('a tunnel whose client does not read, and a flood of interim responses, are no damage', async () => {
+  const app = appFile(`import { createServer } from 'node:http'
+    export default createServer((_, response) => {
+      for (let i = 0; i < 30_000; i++) response.writeProcessing()
+      response.end('done')
+    }).on('upgrade', (_, socket) => {
+      socket.on('error', () => {}).write('HTTP/1.1 101 Switching Protocols\\r\\nConnection: Upgrade\\r\\nUpgrade: a\\r\\n\\r\\n')
+      socket.write(Buffer.alloc(64_000_000))
+    })`)
+  const server = await start(app, { workers: 1 })
+  expect((await call(server, '/')).body).toBe('done')
+  const client = await rawClient(server)
+  client.send(head('GET /', 'Connection: Upgrade', 'Upgrade: a')).socket.pause()
+  await until(() => server.view.traffic.heldBytes).toBeGreaterThan(0)
+  await server.reload()
+  await until(() => server.view.pools[0].workers.length).toBe(1)
+  expect(server.lines.filter((line) => line.includes('worker ended'))).toEqual([])
 })

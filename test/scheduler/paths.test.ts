@@ -29,6 +29,8 @@ test('a path that readers would take to different pools is refused, and any othe
     '/caf%C3%A9/x': 'reports',
     '/Mixed/x': 'reports',
     'http://a/reports/x': 'reports',
+    [`/reports/${'%41'.repeat(5000)}`]: 'reports',
+    [`/x/${'%41'.repeat(5000)}/a//b\\c;d/e`]: 400,
     '/a/../b': 'default',
     '/Reportsx': 'default',
     '/admin/../reports/x': 400,

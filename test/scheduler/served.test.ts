@@ -110,7 +110,12 @@ describe('admission', () => {
     const queued = async () =>
       (await (await fetch(`${server.adminUrl}/status`)).json()).longestCalls.filter((c) => !c.worker)
     await eventually(async () => expect((await queued()).filter(({ ageMs }) => ageMs > 1000)).toHaveLength(9))
-    for (const client of leaving) client.socket.destroy()
+    // Half of them could be one user closing a page.
+    for (const client of leaving.slice(0, 4)) client.socket.destroy()
+    await eventually(async () => expect(await queued()).toHaveLength(5))
+    const [{ ageMs: leftAt }] = await queued()
+    await eventually(async () => expect((await queued())[0].ageMs).toBeGreaterThan(leftAt + 100))
+    for (const client of leaving.slice(4)) client.socket.destroy()
     expect(await answer(patient)).toMatchObject({ status: 503, headers: { 'retry-after': '1' } })
     await unblock()
     await eventually(async () => expect((await server.get('/?id=fresh')).status).toBe(200))

@@ -168,6 +168,15 @@ describe('overload', () => {
     expect(answered(patient)).toHaveLength(patient.length)
   })
 
+  test('one user who leaves with several requests costs the others nothing', () => {
+    const world = knowingReport(1)
+    const patient = world.loop(8, 4000, REPORT)
+    world.run(1000)
+    for (let i = 0; i < 6; i++) world.send({ ...REPORT, patience: 300 })
+    world.run(4000)
+    expect(answered(patient)).toHaveLength(patient.length)
+  })
+
   test('once the queue times out, refusals come early and answers are fresh', () => {
     const world = new World(2, { queueTimeout: 2000 })
     const offered = world.offer(1200, 7000, RENDER)

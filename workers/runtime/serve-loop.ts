@@ -20,6 +20,7 @@ import {
   REQUEST_FAILED,
   SIGNAL,
 } from '../../src/channel/frames.js'
+import { Spinner } from '../../src/channel/spinner.js'
 import { ProxyTrust } from '../../src/channel/trust.js'
 import {
   CALL_COST,
@@ -53,6 +54,8 @@ const TURN_LENGTH = 1
 const MAX_STEPS = 32
 /** The average cost is of about this many calls. No call counts as more than a turn, so that one delay weighs little. */
 const COST_WINDOW = 16
+/** After a lone call that took no longer than this, in ms, the next is awaited as long without sleeping. */
+const LONGEST_SPIN = 0.08
 /** A blocked thread shows a sign of life this often. */
 const BLOCK_SLICE = 100
 
@@ -86,6 +89,8 @@ export class ServeLoop {
   private halted = false
   private stepsDue = 0
   private stepClaims = 0
+  private turnClaims = 0
+  private readonly spinner = new Spinner(LONGEST_SPIN, this, () => this.intake.waiting > 0)
   /** When this turn's first claim was tried; 0 before its first step, -1 after a step that only read frames. */
   private turnStart = 0
   private lastSlot = 0
@@ -130,8 +135,7 @@ export class ServeLoop {
   /** Ends the upgraded calls, which would otherwise stay for ever. */
   closeUpgraded(): void {
     for (const call of this.calls) {
-      call?.end()
-      call?.cancel(new HeddleError('HEDDLE_DRAINED', 'The worker is shutting down'))
+      call?.close(new HeddleError('HEDDLE_DRAINED', 'The worker is shutting down'))
     }
   }
 
@@ -290,6 +294,7 @@ export class ServeLoop {
   private beginTurn(): boolean {
     if (this.paceTimer !== undefined) clearTimeout(this.paceTimer)
     this.paceTimer = undefined
+    this.turnClaims = 0
     const now = this.now()
     this.costs?.mark(now)
     this.intake.beginTurn(now, this.costs?.idleTime ?? performance.nodeTiming.idleTime)
@@ -312,6 +317,7 @@ export class ServeLoop {
     // The calls before it have had their microtasks, so any that are open wait for something, and may cost more later.
     if (this.openCalls > 0) this.noteCost(TURN_LENGTH)
     this.openCalls++
+    this.turnClaims++
     this.starting = call
     noteStart(++this.stepClaims === 1 ? call : undefined)
     this.costs?.begin(call)
@@ -354,6 +360,8 @@ export class ServeLoop {
     const { bell, hasRoom, intake } = this
     const closedFor = hasRoom ? intake.closedFor : Number.POSITIVE_INFINITY
     const state = closedFor === 0 ? ASLEEP : ASLEEP_FULL
+    const lone = this.turnClaims === 1 && this.openCalls === 0 && state === ASLEEP
+    if (lone && this.memory.gauges[CALL_COST] < LONGEST_SPIN) this.spinner.wait(this.now())
     this.turnStart = 0
     bell.doze(state)
     const wait = hasRoom ? intake.nextClaimIn(this.now()) : Number.POSITIVE_INFINITY

@@ -8,6 +8,7 @@ import {
   CALL_UPDATE,
   CLOSE,
   CREDIT,
+  costOf,
   END,
   MIN_WINDOW,
   RELEASE,
@@ -32,6 +33,8 @@ import { fieldLines, type ResponseHead, responseHead } from './response-head.js'
 import { CHUNKED, type FrameSink, ResponseStream, UNTIL_CLOSE } from './response-stream.js'
 import type { ServeLoop } from './serve-loop.js'
 
+/** Interim responses get no credit, so past this many bytes they are left out. */
+const MOST_INTERIM = 512 * 1024
 const NO_FIELDS: Fields = Object.freeze([])
 const EVENT_STREAM = /\ncontent-type: *text\/event-stream/i
 const PLAIN_TEXT = ['content-type', 'text/plain; charset=utf-8']
@@ -62,8 +65,8 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   /** The status and flags of a head that has yet to leave; status 0 otherwise. */
   private headStatus = 0
   private headFlags = 0
-  /** An interim response is in the session buffer, and the final one must not overtake it. */
-  private informed = false
+  /** What its interim responses have cost. They go through the session buffer, so the final one must as well. */
+  private interimCost = 0
   /** No more output is taken. */
   private finished = false
   private released = false
@@ -198,10 +201,10 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
       throw new HeddleError('HEDDLE_BAD_RESPONSE', `${status} is not an interim status`)
     }
     const text = `${statusLine(status, '')}${fieldLines(fields)}\r\n`
-    if (this.started || this.finished || this.httpMinor === 0) return
+    if (this.started || this.finished || this.httpMinor === 0 || this.interimCost > MOST_INTERIM) return
     const { outbox } = this.loop
     putLatin1(text, outbox.bytes, outbox.reserve(text.length))
-    this.informed = true
+    this.interimCost += costOf(text.length)
     outbox.commit(RESPONSE_INTERIM, 0, this.slot, this.serial, text.length, status)
   }
 
@@ -318,6 +321,13 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     this.leave(this.loop.now())
   }
 
+  /** Ends the response now, or cuts it if its client has yet to read what was written. */
+  close(reason: Error): void {
+    this.end()
+    if (!this.finished) this.loop.outbox.signal(RESPONSE_CUT, 0, this.slot, this.serial)
+    this.cancel(reason)
+  }
+
   /** The call has set off an uncaught error, and is unlikely ever to answer. */
   abandon(error: unknown): void {
     this.cut(error)
@@ -400,7 +410,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
     // Beforehand: waking the acceptor or the client may cost this thread its core.
     const now = last ? loop.now() : 0
     if (last) loop.noteCost(now - this.claimedAt)
-    const whole = type === RESPONSE_HEAD && flags === (END | RELEASE) && !this.informed
+    const whole = type === RESPONSE_HEAD && flags === (END | RELEASE) && this.interimCost === 0
     if (!whole || !loop.directWriter.send(this, offset, length, headStatus, queueMicros, now)) {
       loop.outbox.publish(type, flags, this.slot, this.serial, length, headStatus, queueMicros)
       if (!last || !this.queue.acceptorLooksSoon) loop.outbox.acceptorBell.ring()

@@ -1,21 +1,19 @@
-import type { Clock } from './clock.js'
-
 const MOST_SKIPS = 1024
 
 /**
- * Waits for a worker's answer without sleeping, where that has just been paying off. For a client that sends one call
+ * Waits for another thread without sleeping, where that has just been paying off. For a client that sends one call
  * after another, going to sleep and being woken take longer than everything else. Each miss doubles the number of
  * chances that are passed up, so a load that does not suit it pays for about one wait in a thousand.
  */
 export class Spinner {
   private readonly limit: number
   private readonly isReady: () => boolean
-  private readonly clock: Clock
+  private readonly clock: { now(): number }
   private penalty = 0
   private skips = 0
 
   /** `limit` is the longest wait, in milliseconds. */
-  constructor(limit: number, clock: Clock, isReady: () => boolean) {
+  constructor(limit: number, clock: { now(): number }, isReady: () => boolean) {
     this.clock = clock
     this.limit = limit
     this.isReady = isReady
