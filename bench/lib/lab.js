@@ -152,9 +152,10 @@ export class Lab {
     const bodyFile = call.body && join(await this.scratch(), 'body')
     if (bodyFile) await writeFile(bodyFile, call.body)
     const load = (server, seconds) => wrk(server.url + call.path, { ...call, bodyFile, connections, seconds })
-    for (const server of servers) {
-      await checkAnswer(server, call)
-      await load(server, Math.ceil(warmup))
+    for (const server of servers) await checkAnswer(server, call)
+    // In turns, as the rounds are: V8 drops compiled code in a server that idles for long, which favours the last.
+    for (let left = Math.ceil(warmup); left > 0; left -= this.seconds) {
+      for (const server of servers) await load(server, Math.min(left, this.seconds))
     }
     const results = await this.interleaved(servers, async (server) => {
       const before = cpuTime(server.pid)

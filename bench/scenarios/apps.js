@@ -50,7 +50,7 @@ export const scenarios = {
     call: { path: '/rows', holds: TABLE },
     // A page takes milliseconds. With more open, many would be unfinished when a run ends, and weigh on the next.
     connections: 8,
-    warmup: 3,
+    warmup: 5,
     must: 1,
     aim: 1.15,
     memoryAim: 0.7,
@@ -60,7 +60,7 @@ export const scenarios = {
     what: '200 rows of JSON',
     entry: 'apps/nest/dist/main.js',
     call: { path: '/rows', answer: ROWS },
-    warmup: 1.5,
+    warmup: 4,
     must: 1.1,
     aim: 1.3,
   }),

@@ -18,27 +18,38 @@ function heddleAndFastify(lab) {
 
 /** One set of runs gives the speed, the memory and the acceptor's share. */
 async function json(lab) {
-  const servers = await Promise.all([lab.heddle(), lab.peer('Fastify', 'fastify'), lab.cluster('Fastify', 'fastify')])
-  const [ours, fastify, clustered] = await lab.race(servers, SMALL_JSON)
+  const servers = await Promise.all([
+    lab.heddle(),
+    lab.peer('Fastify', 'fastify'),
+    lab.cluster('Fastify', 'fastify'),
+    // From three workers on, they write cheap responses themselves, as they do on a machine with more cores.
+    lab.heddle(undefined, 4).then((server) => ({ ...server, name: 'Heddle with 4 workers' })),
+  ])
+  const [ours, fastify, clustered, many] = await lab.race(servers, SMALL_JSON)
   const [heddle, , cluster] = servers
   const size = (work, kind, targets) => {
     const [ours, theirs] = [heddle, cluster].map(({ pid }) => [memory(pid)[kind]])
     const beside = `${cluster.name}, all processes`
     return versus({ work, beside, ours, theirs, unit: UNITS.bytes, sense: AT_MOST, ...targets })
   }
-  const acceptor = pick(ours, 'mainThreadCpu')
-  const ceiling = acceptor.map((microseconds) => 1e6 / microseconds)
-  const cost = { ours: acceptor, theirs: pick(fastify, 'cpu'), unit: UNITS.microseconds, sense: AT_MOST }
+  const ceiling = pick(many, 'mainThreadCpu').map((microseconds) => 1e6 / microseconds)
+  const acceptorShare = (workers, results) =>
+    versus({
+      work: `The acceptor's CPU time per small JSON request, ${workers} workers`,
+      beside: "Fastify's whole CPU time",
+      ours: pick(results, 'mainThreadCpu'),
+      theirs: pick(fastify, 'cpu'),
+      unit: UNITS.microseconds,
+      sense: AT_MOST,
+      must: 0.33,
+      aim: 0.25,
+    })
   return [
     throughput({ work: SMALL_JSON_WORK, beside: 'Fastify', ours, theirs: fastify, must: 1.5, aim: 2 }),
     throughput({ work: SMALL_JSON_WORK, beside: cluster.name, ours, theirs: clustered, must: 1, aim: 1.25 }),
-    versus({
-      work: "The acceptor's CPU time per small JSON request",
-      beside: "Fastify's whole CPU time",
-      ...cost,
-      must: 0.33,
-      aim: 0.25,
-    }),
+    throughput({ work: `${SMALL_JSON_WORK}, 4 workers`, beside: 'Fastify', ours: many, theirs: fastify }),
+    acceptorShare(2, ours),
+    acceptorShare(4, many),
     size('Peak memory, small JSON', 'peak', { must: 0.8, aim: 0.5 }),
     size('Memory after small JSON, without shared file pages', 'anonymous'),
     figure("The ceiling that the acceptor's time implies on many cores (an estimate)", ceiling, UNITS.rate),
