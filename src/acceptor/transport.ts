@@ -8,6 +8,7 @@
 import { once } from 'node:events'
 import { readSync, writeSync, writevSync } from 'node:fs'
 import { type AddressInfo, connect, createServer, type Server, Socket, type SocketConstructorOpts } from 'node:net'
+import { latin1 } from '../channel/text.js'
 import { copyOf } from '../protocol/copy.js'
 
 export interface TransportOwner {
@@ -36,6 +37,8 @@ export type Accepted = Socket | Handle
 
 /** Milliseconds of silence until the kernel asks whether the peer is still there. */
 const PROBE_IDLE = 30_000
+/** Up to here a copy is cheaper as a string, which needs no memory outside the heap. */
+const LONGEST_TEXT = 4096
 const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)
 
 function ignore(): void {}
@@ -153,7 +156,8 @@ export class Transport {
     } catch (error) {
       this.onError(error)
     }
-    if (start + written < end) this.hold(copyOf(bytes, start + written, end))
+    const from = start + written
+    if (from < end) this.hold(end - from <= LONGEST_TEXT ? latin1(bytes, from, end) : copyOf(bytes, from, end))
   }
 
   /** Like `write`, for several pieces in one system call. */
@@ -222,7 +226,7 @@ export class Transport {
   }
 
   /** Leaves `copy` to Node, which writes it when the kernel has room. */
-  private hold(copy: Buffer): void {
+  private hold(copy: Buffer | string): void {
     const { socket } = this
     if (socket.destroyed) return
     this.afterWrite ??= () => {
@@ -230,7 +234,7 @@ export class Transport {
       this.backedUp = socket.writableLength > 0
       this.owner.onWritten()
     }
-    socket.write(copy, this.afterWrite)
+    socket.write(copy, 'latin1', this.afterWrite)
     this.backedUp = socket.writableLength > 0
   }
 }

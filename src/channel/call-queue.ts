@@ -49,6 +49,8 @@ export const HEAVY = 8
 /** The worker is to report what the call cost: as far as it can tell for free, or by tracing it. */
 export const TIMED = 16
 export const TRACED = 32
+/** The server's only open call, on a socket that is lent: the next may well follow its answer at once. */
+export const LONE = 64
 
 /** What the acceptor says about a call. */
 export interface QueuedCall {

@@ -28,6 +28,7 @@ export class Line {
   private backlogLength = 0
   /** Calls published since workers were last woken. */
   private fresh = 0
+  private lastLent = false
   private collecting = false
 
   constructor(largestHead: number, turn: Turn, onClaim: (call: Call, workerId: number) => void) {
@@ -104,7 +105,7 @@ export class Line {
   flush(): void {
     if (this.backlogLength > 0) this.refill()
     else this.reap()
-    if (this.fresh > 0) this.waker.announce(this.fresh, this.turn.now)
+    if (this.fresh > 0) this.waker.announce(this.fresh, this.lastLent, this.turn.now)
     this.fresh = 0
     if (!this.collecting && this.length > 0) this.collectIfBusy()
   }
@@ -138,6 +139,7 @@ export class Line {
     call.sequence = sequence
     call.stage = 'queued'
     this.fresh++
+    this.lastLent = call.lentBy !== undefined
     return true
   }
 

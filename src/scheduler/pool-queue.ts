@@ -1,7 +1,7 @@
 // The scheduler's side of one pool: the lines that its calls wait in, and which worker has which call. There is a line
 // for light calls, one for heavy calls and, with sticky sessions, one for each worker. They share the pool's limits.
 
-import { HEAVY } from '../channel/call-queue.js'
+import { HEAVY, LONE } from '../channel/call-queue.js'
 import { CANCEL, CREDIT, creditDue, SIGNAL } from '../channel/frames.js'
 import { latin1 } from '../channel/text.js'
 import type { WorkerLink } from '../channel/worker-link.js'
@@ -17,8 +17,10 @@ import { REVIEW_EVERY, Separation } from './separation.js'
 import type { QueueSettings, SchedulerEvents } from './settings.js'
 import type { Turn } from './turn.js'
 
-/** Workers are woken after this many calls, so that they run while the acceptor reads on. */
-const LONGEST_BATCH = 16
+/** Workers are woken after this many calls, and sooner for those whose responses they will have to write. */
+const LONGEST_BATCH = 128
+const LENT_BATCH = 16
+const FEW_WORKERS = 2
 
 const QUEUE_FULL = new HeddleError(
   'HEDDLE_QUEUE_FULL',
@@ -169,10 +171,12 @@ export class PoolQueue {
       return
     }
     host.calls.add(call)
-    if (call.descriptor >= 0 && this.blocking === false) host.lender.lend(call)
+    if (call.descriptor >= 0 && this.lends) host.lender.lend(call)
+    if (call.lentBy !== undefined && host.calls.size === 1) call.flags |= LONE
     this.joinLine(call, line, bytes, start, end)
     // One turn can bring more calls than the queue admits, so workers must not wait for the end of a long one.
-    if (++this.sinceFlush < this.longestBatch) return
+    this.sinceFlush++
+    if (this.sinceFlush < this.longestBatch && (this.sinceFlush < LENT_BATCH || call.lentBy === undefined)) return
     this.flush()
     host.makeRoom()
   }
@@ -263,6 +267,15 @@ export class PoolQueue {
       link.heavyCalls -= heavy
     }
     this.free(call)
+  }
+
+  /**
+   * On two cores, the acceptor writes a batch of cheap responses for less than workers can, since it is awake anyway and
+   * has just read from those sockets. Its time is scarce only where more workers depend on it.
+   */
+  private get lends(): boolean {
+    if (this.blocking !== false) return false
+    return this.light.waker.serving.length > FEW_WORKERS || this.host.calls.size === 1 || !this.cheap
   }
 
   private newLine(): Line {

@@ -18,7 +18,7 @@ const PATIENCE = 1
 const BACKSTOP = 1
 const CHEAP_BACKSTOP = 5
 
-/** So many cheap calls take longer than waking one more worker does. */
+/** With their writes, so many cheap calls take longer than waking one more worker does. */
 const WORTH_ANOTHER = 8
 
 export interface WaitingCalls {
@@ -55,15 +55,15 @@ export class Waker {
     return true
   }
 
-  /** `count` calls have been added. */
-  announce(count: number, now: number): void {
+  /** `count` calls have been added. With `lent`, a worker will also write the response of the last. */
+  announce(count: number, lent: boolean, now: number): void {
     if (!this.cheap) {
       this.wake(count)
       return
     }
     // Always the first that sleeps: its caches are warm.
     if (!this.keepsUp(now)) this.serving.find(isAsleep)?.memory.bell.ring()
-    if (this.queue.length >= WORTH_ANOTHER) this.serving.find(isAsleep)?.memory.bell.ring()
+    if (lent && this.queue.length >= WORTH_ANOTHER) this.serving.find(isAsleep)?.memory.bell.ring()
     this.setBackstop(CHEAP_BACKSTOP)
   }
 

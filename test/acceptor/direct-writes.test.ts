@@ -211,7 +211,7 @@ test('a shutdown takes the loans back, so that responses say that the connection
 })
 
 test('with real workers, clients that come and reset get only their own answers, and each is logged', async () => {
-  const server = await ownServer({ mode: 'async' }, { accessLog: true })
+  const server = await ownServer({ mode: 'async' }, { accessLog: true, workers: 3 })
   let answered = 0
   const visit = async (name) => {
     for (let round = 0; round < 25; round++) {

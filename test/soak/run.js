@@ -48,7 +48,7 @@ process.on('worker', (thread) => {
 console.log(`Soak of ${seconds} s with --seed ${seed}`)
 const limits = { workerHeap: '96MiB', maxBufferedTotal: LARGEST }
 const server = await startServer(
-  await resolveSettings({ app: app('fetch'), port: 0, workers: 2, logLevel, pools, ...limits }),
+  await resolveSettings({ app: app('fetch'), port: 0, workers: 3, logLevel, pools, ...limits }),
 )
 let lastId = 0
 

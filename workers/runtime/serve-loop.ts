@@ -9,7 +9,7 @@ import { AsyncResource } from 'node:async_hooks'
 import { performance } from 'node:perf_hooks'
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers'
 import { ASLEEP, ASLEEP_FULL, type Bell } from '../../src/channel/bell.js'
-import { HEAVY } from '../../src/channel/call-queue.js'
+import { HEAVY, LONE } from '../../src/channel/call-queue.js'
 import { FrameReader } from '../../src/channel/frame-ring.js'
 import {
   CANCEL,
@@ -89,7 +89,8 @@ export class ServeLoop {
   private halted = false
   private stepsDue = 0
   private stepClaims = 0
-  private turnClaims = 0
+  /** Whether this turn's last call was the server's only one. */
+  private tookLone = false
   private readonly spinner = new Spinner(LONGEST_SPIN, this, () => this.intake.waiting > 0)
   /** When this turn's first claim was tried; 0 before its first step, -1 after a step that only read frames. */
   private turnStart = 0
@@ -294,7 +295,7 @@ export class ServeLoop {
   private beginTurn(): boolean {
     if (this.paceTimer !== undefined) clearTimeout(this.paceTimer)
     this.paceTimer = undefined
-    this.turnClaims = 0
+    this.tookLone = false
     const now = this.now()
     this.costs?.mark(now)
     this.intake.beginTurn(now, this.costs?.idleTime ?? performance.nodeTiming.idleTime)
@@ -317,7 +318,7 @@ export class ServeLoop {
     // The calls before it have had their microtasks, so any that are open wait for something, and may cost more later.
     if (this.openCalls > 0) this.noteCost(TURN_LENGTH)
     this.openCalls++
-    this.turnClaims++
+    this.tookLone = (call.flags & LONE) !== 0
     this.starting = call
     noteStart(++this.stepClaims === 1 ? call : undefined)
     this.costs?.begin(call)
@@ -360,7 +361,7 @@ export class ServeLoop {
     const { bell, hasRoom, intake } = this
     const closedFor = hasRoom ? intake.closedFor : Number.POSITIVE_INFINITY
     const state = closedFor === 0 ? ASLEEP : ASLEEP_FULL
-    const lone = this.turnClaims === 1 && this.openCalls === 0 && state === ASLEEP
+    const lone = this.tookLone && this.openCalls === 0 && state === ASLEEP
     if (lone && this.memory.gauges[CALL_COST] < LONGEST_SPIN) this.spinner.wait(this.now())
     this.turnStart = 0
     bell.doze(state)
