@@ -3,7 +3,7 @@ import type { Call } from './call.js'
 
 /** What a call fails with when it is aborted for `reason`: that very value, as with `fetch`. */
 export function abortError(reason: unknown): Error {
-  return (reason as Error) || new HeddleError('HEDDLE_ABORTED', 'The call was aborted')
+  return (reason as Error) || new HeddleError('HEDDLE_ABORTED', 'The request was aborted')
 }
 
 /** Aborts for the caller, whose next read then fails even if bytes were waiting. */

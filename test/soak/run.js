@@ -54,7 +54,7 @@ let lastId = 0
 
 // The first round is not compared with: Node opens a spare descriptor on its first connection, and keeps it.
 await runRound(0, 0.5, false)
-const start = await waitForRest({ threads: 10 })
+const start = await waitForRest({ threads: 12 })
 const rounds = Math.max(4, 2 * Math.ceil(seconds / LONGEST_ROUND / 2))
 const memory = []
 for (let round = 1; round <= rounds; round++) {

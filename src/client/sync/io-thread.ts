@@ -97,7 +97,7 @@ class RemoteCall implements CallListener {
         this.#dropped = true
         // An upload cannot go on without the blocked thread, even if the response is complete.
         if (command.type === 'discard' && !this.#call.complete) this.#call.discard()
-        else this.#call.abort(new HeddleError('HEDDLE_ABORTED', 'The call was aborted'))
+        else this.#call.abort(new HeddleError('HEDDLE_ABORTED', 'The request was aborted'))
         this.#pending()
     }
   }
