@@ -146,8 +146,17 @@ export class Lab {
     })
   }
 
+  /** Like `interleaved`, but always in the same order, so that no server idles longer than another. */
+  async inTurn(servers, measureOn) {
+    const results = servers.map(() => [])
+    for (let round = 0; round < this.rounds; round++) {
+      for (const [i, [result]] of (await this.interleaved(servers, measureOn, 1)).entries()) results[i].push(result)
+    }
+    return results
+  }
+
   /** Checks each server's answer to `call`, warms it up, and loads it with wrk. CPU times are in microseconds a call. */
-  async race(peers, call, { connections = 64, warmup = Math.min(2, this.seconds) } = {}) {
+  async race(peers, call, { connections = 64, warmup = Math.min(2, this.seconds), order = 'interleaved' } = {}) {
     const servers = [...peers, ...(await this.#twinOf(peers[0]))]
     const bodyFile = call.body && join(await this.scratch(), 'body')
     if (bodyFile) await writeFile(bodyFile, call.body)
@@ -157,7 +166,7 @@ export class Lab {
     for (let left = Math.ceil(warmup); left > 0; left -= this.seconds) {
       for (const server of servers) await load(server, Math.min(left, this.seconds))
     }
-    const results = await this.interleaved(servers, async (server) => {
+    const results = await this[order](servers, async (server) => {
       const before = cpuTime(server.pid)
       const { requests, ...figures } = await load(server, this.seconds)
       const after = cpuTime(server.pid)

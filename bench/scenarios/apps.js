@@ -22,7 +22,9 @@ function app({ title, what, entry, call, connections, warmup, must, aim, memoryA
       lab.program('`node`', [process.execPath, file], ENV),
       lab.program('`node:cluster` of 2', [process.execPath, serverFile('cluster'), file], ENV, { announces: true }),
     ])
-    const [ours, alone, clustered] = await lab.race(servers, call, { connections, warmup: warmup * lab.seconds })
+    // Changing the order would leave the first idle for 8 s, after which V8 has to compile much of the app again.
+    const method = { connections, warmup: warmup * lab.seconds, order: 'inTurn' }
+    const [ours, alone, clustered] = await lab.race(servers, call, method)
     const work = `${title}, ${what}`
     const size = (work, kind, aim) => {
       const [ours, ...others] = servers.map(({ pid }) => [memory(pid)[kind]])
