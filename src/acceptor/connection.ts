@@ -20,7 +20,7 @@ import type { AcceptorContext } from './context.js'
 import { type HttpCall, mayRunSideBySide } from './http-call.js'
 import { Pipeline } from './pipeline.js'
 import { CONNECTION_CLOSE, CONNECTION_KEEP_ALIVE, refusal, withField } from './refusal.js'
-import { type BodyProgress, bodyTooLarge, DISCARD_LIMIT, RequestBody } from './request-body.js'
+import { type BodyProgress, bodyTooLarge, RequestBody } from './request-body.js'
 import { type Accepted, Transport, type TransportOwner } from './transport.js'
 
 /** Input that nobody takes yet is read up to here, so that a FIN behind a small request is still seen. */
@@ -428,7 +428,7 @@ export class Connection implements Client, TransportOwner {
     if (this.context.closing && call.next === undefined) return true
     if (this.body?.call !== call) return false
     // Without its 100, the client may or may not send the body: where the next request starts is unknown.
-    return call.awaitsContinue || ((flags & RELEASE) !== 0 && this.body.decoder.remaining > DISCARD_LIMIT)
+    return call.awaitsContinue || ((flags & RELEASE) !== 0 && this.body.tooLongToDrain)
   }
 
   private upgrade(call: HttpCall): void {

@@ -33,6 +33,11 @@ export class RequestBody {
     this.dueSince = now
   }
 
+  /** Whether what is left of it is likely to be more than is drained. Of a chunked body, only the past can tell. */
+  get tooLongToDrain(): boolean {
+    return this.decoder.remaining > DISCARD_LIMIT || (this.call.bodyLength < 0 && this.received > MIN_WINDOW)
+  }
+
   /** Moves as much as the call's credit allows. Throws if the body is malformed or too large. */
   feed(input: SessionInputBuffer, transport: Transport, context: AcceptorContext): BodyProgress {
     const { call, decoder } = this

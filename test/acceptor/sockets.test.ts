@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { eventually } from '../pool/harness.js'
-import { answer, answers, head, newId, ownServer } from './wire.js'
+import { answer, answers, CHUNKED, head, newId, ownServer } from './wire.js'
 
 test('requests pipelined behind an endless one do not hold the workers of a blocking pool', async () => {
   const server = await ownServer({ mode: 'blocking' }, { workers: 3 })
@@ -23,4 +23,10 @@ test.runIf(process.platform === 'linux')('the kernel probes the connection of an
   const row = new RegExp(`:${hex(server.port)} \\w+:${hex(client.socket.localPort)} 01 \\S+ (\\w+):`)
   // Timer 2 is keep-alive.
   await eventually(() => expect(row.exec(readFileSync('/proc/net/tcp', 'utf8'))[1]).toBe('02'))
+})
+
+test('a large chunked body that is refused halfway is told that the connection closes', async () => {
+  const server = await ownServer({ mode: 'async' }, { maxBufferedBody: 100_000 })
+  const client = await server.dial(head('POST /whole', CHUNKED) + `4000\r\n${'x'.repeat(0x4000)}\r\n`.repeat(8))
+  expect(await answer(client)).toMatchObject({ status: 413, headers: { connection: 'close' } })
 })

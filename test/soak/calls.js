@@ -77,6 +77,8 @@ export async function runCall(url, agent, plan) {
   try {
     const response = await answered
     if ([413, 500, 503, 504].includes(response.statusCode) && !response.headers['x-call']) {
+      // The server may close rather than read on through a large body that it has refused.
+      response.socket.destroy()
       outgoing.destroy()
       return `status ${response.statusCode}`
     }
