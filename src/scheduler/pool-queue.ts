@@ -80,9 +80,11 @@ export class PoolQueue {
     this.heavy = this.newLine()
     this.lines = [this.light, this.heavy]
     this.separation = new Separation(this.light, this.heavy)
-    this.routes = new RouteCosts(settings.heavyRoutes, (route, heavy) =>
-      host.events.routeChanged(settings.name, route, heavy),
-    )
+    this.routes = new RouteCosts(settings.heavyRoutes, (route, heavy) => {
+      const [from, to] = heavy ? [this.light, this.heavy] : [this.heavy, this.light]
+      to.shedder.adopt(from.shedder)
+      host.events.routeChanged(settings.name, route, heavy)
+    })
     this.affinity = settings.sticky && new Affinity(settings.sticky)
   }
 
@@ -270,12 +272,14 @@ export class PoolQueue {
   }
 
   /**
-   * On two cores, the acceptor writes a batch of cheap responses for less than workers can, since it is awake anyway and
+   * On two cores, the acceptor writes a batch of responses for less than workers can, since it is awake anyway and
    * has just read from those sockets. Its time is scarce only where more workers depend on it.
    */
   private get lends(): boolean {
     if (this.blocking !== false) return false
-    return this.light.waker.serving.length > FEW_WORKERS || this.host.calls.size === 1 || !this.cheap
+    return (
+      this.light.waker.serving.length > FEW_WORKERS || this.host.calls.size === 1 || (!this.cheap && this.waiting === 0)
+    )
   }
 
   private newLine(): Line {

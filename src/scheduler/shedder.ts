@@ -39,6 +39,15 @@ export class Shedder {
     this.alert = true
   }
 
+  /** Calls that were shed in another line come here from now on. Their clients are no more patient for that. */
+  adopt(other: Shedder): void {
+    if (other.startLimit === 0 || this.startLimit > 0) return
+    this.startLimit = other.startLimit
+    this.startedAt = other.startedAt
+    this.shedAt = other.shedAt
+    this.alert = true
+  }
+
   noteShed(now: number): void {
     this.shedAt = now
   }
