@@ -150,7 +150,12 @@ describe('overload', () => {
 
   test('a route that turns heavy during an overload goes on being shed', () => {
     const world = new World(2)
-    const offered = world.offer(2000, 8000, () => ({ ...RENDER, compute: world.now < 3000 ? 9 : 14, patience: 1000 }))
+    const offered = world.offer(2000, 8000, () => ({
+      ...RENDER,
+      wait: 0,
+      compute: world.now < 3000 ? 9 : 14,
+      patience: 1000,
+    }))
     world.run(9000)
     expect(world.heavyRoutes).toEqual(['GET /render'])
     expect(offered.filter(({ at, status }) => at > 2000 && status === 499)).toEqual([])
