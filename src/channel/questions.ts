@@ -30,7 +30,6 @@ export interface Launch {
   stderr: TerminalSize | undefined
   /** False if it is left to a program to say where to listen. */
   portGiven: boolean
-  hostGiven: boolean
   startTimeout: number
   /** Digests of entry files that looked as if they exported an app, and did not. */
   knownPrograms: readonly string[]
@@ -42,6 +41,8 @@ export interface Questions {
   begin(detail: { program: boolean }): LocalAddress | null
   /** Settles the address, unless it is settled already. Without a place, the options' defaults hold. */
   listen(detail: { place?: Place }): LocalAddress
+  /** The app is about to be served. For a program, `place` is what the served server asked for. */
+  serving(detail: { place?: Place }): LocalAddress
   /** `final` says where the app stands once it has loaded, whether it has moved or not. */
   directory(detail: { path: string; final: boolean }): null
   /** Gives `clockFace()` for the zone that the process has now. */

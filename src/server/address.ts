@@ -1,5 +1,8 @@
 // Where the server listens. With no port configured that is up to the first pool's app: a program gets the place that
 // it asks for, and an exported app gets the default. Until the app has shown which it is, nothing is bound.
+//
+// A configured port is bound at once, on the default host if none is configured. A program that asks for another host
+// has it moved there, since a platform sets PORT and expects the host that `node` would have bound.
 
 import type { Binding } from '../acceptor/listener.js'
 import type { LocalAddress, Place } from '../channel/questions.js'
@@ -7,16 +10,20 @@ import type { Settings } from '../config/settings.js'
 
 export class Address {
   /** Resolves once the server listens. */
-  readonly settled: Promise<LocalAddress>
+  private settled: Promise<LocalAddress>
   private readonly settings: Settings
   private readonly bind: (binding: Binding) => Promise<LocalAddress>
   private outcome!: { resolve(address: Promise<LocalAddress>): void; reject(error: unknown): void }
   private decided = false
   private scouted = false
+  private mayMove: boolean
 
   constructor(settings: Settings, bind: (binding: Binding) => Promise<LocalAddress>) {
     this.settings = settings
     this.bind = bind
+    const { portGiven, hostGiven, port, socket } = settings
+    // Port 0 is for tests and tools on this machine: nothing outside it could know the port.
+    this.mayMove = portGiven && !hostGiven && port !== 0 && socket === undefined
     this.settled = new Promise((resolve, reject) => {
       this.outcome = { resolve, reject }
     })
@@ -41,6 +48,17 @@ export class Address {
   listen(place?: Place): Promise<LocalAddress> {
     if (!this.decided) this.outcome.resolve(this.bind(this.bindingFor(place)))
     this.decided = true
+    return this.settled
+  }
+
+  /** `place` is what the served server of a program asked for. The first pool's first call decides, so no reload does. */
+  confirm(pool: string, place: Place | undefined): Promise<LocalAddress> {
+    const { host, port, pools } = this.settings
+    if (!this.mayMove || pool !== pools[0].name) return this.settled
+    this.mayMove = false
+    if (place !== undefined && 'port' in place && place.host !== host && place.host !== 'localhost') {
+      this.settled = this.bind({ host: place.host, port, socket: undefined })
+    }
     return this.settled
   }
 

@@ -28,7 +28,7 @@ export class Launcher {
   }
 
   launch(): Launch {
-    const { args, hostGiven, startTimeout } = this.settings
+    const { args, startTimeout } = this.settings
     return {
       args,
       directory: this.shared.directory,
@@ -36,7 +36,6 @@ export class Launcher {
       stdout: this.ownsOutput ? sizeOf(process.stdout) : undefined,
       stderr: this.ownsOutput ? sizeOf(process.stderr) : undefined,
       portGiven: !this.address.isUpToTheApp,
-      hostGiven,
       startTimeout,
       knownPrograms: [...this.knownPrograms.values()],
     }
@@ -49,6 +48,8 @@ export class Launcher {
         return this.address.begin(pool.name, question.program)
       case 'listen':
         return this.address.listen(question.place)
+      case 'serving':
+        return this.address.confirm(pool.name, question.place)
       case 'directory':
         return this.shared.moveTo(pool, question.path, question.final)
       case 'zone':

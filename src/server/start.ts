@@ -155,6 +155,8 @@ export class RunningServer {
 
   private async bind(binding: Binding): Promise<LocalAddress> {
     const { acceptor, log } = this
+    // Connections to an earlier binding stay open.
+    acceptor.listener.stopAccepting()
     acceptor.listener.binding = binding
     await acceptor.listen((error) => log.warn({ error: error.message }, 'cannot accept a connection'))
     if (this.destroying !== undefined) acceptor.destroy()

@@ -79,12 +79,29 @@ describe('the address', () => {
     expect(await jsonOf({ url: `http://127.0.0.1:${port}` })).toBe('ok')
   })
 
-  test('stays on loopback where PORT configures it, which is said once', async () => {
-    const app = entryOf({ 'app.js': answering('1') })
-    const run = heddle(['serve', app, '--workers', '2'], { env: { PORT: '0' } })
-    expect(JSON.parse(await run.logged('"listening"')).url).toMatch(/^http:\/\/127\.0\.0\.1:/)
-    run.kill('SIGTERM')
-    expect((await run.ended).stdout.match(/asks for every interface.*--host/g)).toHaveLength(1)
+  const listening = (host, before = '') => `${HTTP}\n${before}${saying('ok')}.listen(process.env.PORT, ${host})`
+
+  test.each([
+    ['the host that a program asks for', listening("'127.0.0.2'"), {}, /^127\.0\.0\.2$/],
+    ['every interface for a program that names no host', listening(), {}, /^(\[::]|0\.0\.0\.0)$/],
+    ['the host of the served server', listening("'127.0.0.1'", 'createServer().listen(1)\n'), {}, /^127\.0\.0\.1$/],
+    ['a configured host', listening(), { host: '127.0.0.1' }, /^127\.0\.0\.1$/],
+    ['the default host for an exported app', listening(undefined, 'export default '), {}, /^127\.0\.0\.1$/],
+    ['the default host if it is 0', listening(), { port: 0 }, /^127\.0\.0\.1$/],
+  ])('with a configured port has %s, which no reload changes', async (_name, source, options, host) => {
+    const app = entryOf({ 'app.js': source })
+    const server = await start(app, { port: await freePort(), ...options })
+    const { url } = server
+    expect(new URL(url).hostname).toMatch(host)
+    writeFileSync(app, listening("'127.0.0.3'"))
+    await server.reload()
+    expect(server.url).toBe(url)
+    expect(await jsonOf({ url: url.replace(/\[::]|0\.0\.0\.0/, '127.0.0.2') })).toBe('ok')
+  })
+
+  test("with a configured port fails the start if it is taken on the program's host", async () => {
+    const { port } = await serve(answering('1'), { host: '127.0.0.2', port: await freePort() })
+    await expect(serve(listening("'127.0.0.2'"), { port, workers: 2 })).rejects.toThrow(/127\.0\.0\.2.*already in use/)
   })
 
   test('keeps a configured host, and may be any port', async () => {

@@ -128,8 +128,8 @@ export class Servers implements ListenObserver {
     await Promise.race([within(Math.min(PATIENCE, startTimeout / 4 || PATIENCE), startedUp()), failed])
     await Promise.race([this.until(() => this.chosen === undefined || this.canAnswer(this.chosen)), failed])
     if (this.chosen === undefined) return this.ready(evaluated, readsPort)
-    const { server, place } = this.chosen
-    this.check(server, place)
+    const { server } = this.chosen
+    this.checkTls(server)
     this.startServing()
     return server
   }
@@ -201,22 +201,18 @@ export class Servers implements ListenObserver {
     this.placed = true
   }
 
-  private check(server: Server, place: Place | undefined): void {
-    const { launch, secure, warn } = this.host
-    if ('setSecureContext' in server && !secure) {
+  private checkTls(server: Server): void {
+    if ('setSecureContext' in server && !this.host.secure) {
       throw new HeddleError(
         'HEDDLE_APP_FAILED',
         'The program serves HTTPS, but it is Heddle that holds the connections. Give it the certificate with --tls-cert and --tls-key.',
       )
     }
-    const everywhere = place && 'port' in place && [undefined, '0.0.0.0', '::'].includes(place.host)
-    if (everywhere && launch.portGiven && !launch.hostGiven && this.host.portWasSet) {
-      warn('the program asks for every interface, but with a port configured Heddle listens on 127.0.0.1; see --host')
-    }
   }
 
   /** Warnings wait until here, so that a failed load has the only word. */
   private startServing(): void {
+    this.host.settle(this.host.ask('serving', { place: this.chosen?.place }))
     this.serving = true
     const distinct = new Map(this.listens.map((listen) => [nameOf(listen.place), listen]))
     for (const listen of distinct.values()) this.warnOfSkipped(listen)

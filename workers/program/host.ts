@@ -8,8 +8,6 @@ export interface Host {
   readonly launch: Launch
   /** Whether the acceptor speaks TLS. */
   readonly secure: boolean
-  /** Whether `PORT` was in the environment at launch, as on most platforms that run containers. */
-  readonly portWasSet: boolean
   /** Blocks until the acceptor's thread has answered. Throws what that threw. */
   readonly ask: Ask
   /** Records where the acceptor has come to listen. */
@@ -29,7 +27,6 @@ export function hostOf(task: WorkerTask, outbox: Outbox, context: LocalAddress):
   return {
     launch: task.launch,
     secure: task.secure,
-    portWasSet: Boolean(process.env.PORT),
     ask: ask as Ask,
     settle: (address) => void Object.assign(context, address),
     retire: (reason) => outbox.message(FAILING, JSON.stringify({ error: reason, retiring: true } satisfies Failure)),
