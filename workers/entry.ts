@@ -19,7 +19,7 @@ import { type Host, hostOf } from './program/host.js'
 import type { WorkerContext } from './runtime/app.js'
 import { containCrashes } from './runtime/containment.js'
 import { Outbox } from './runtime/outbox.js'
-import { reportCaught, reportsSent, sentrySent } from './runtime/reporters.js'
+import { reportCaught, reportLoadCrashes, reportsSent, sentrySent } from './runtime/reporters.js'
 import { ServeLoop } from './runtime/serve-loop.js'
 import { captureOutput } from './runtime/stdio.js'
 import { startTelemetry } from './telemetry/telemetry.js'
@@ -72,6 +72,7 @@ export async function run(task: WorkerTask): Promise<never> {
     appPath,
   })
 
+  const loadOver = reportLoadCrashes()
   try {
     const host = hostOf(task, outbox, context)
     const app = await load(task, context, host)
@@ -80,6 +81,7 @@ export async function run(task: WorkerTask): Promise<never> {
     if (task.instance === 1 && appPath !== undefined) {
       for (const line of (await import('./state/warnings.js')).stateWarnings(appPath, task.sticky)) warnOnce(line)
     }
+    await loadOver()
     const loop: ServeLoop = new ServeLoop(task, memory, outbox, app, async () => {
       await backgroundDone()
       await endWorker(host, {
@@ -103,6 +105,7 @@ export async function run(task: WorkerTask): Promise<never> {
     heartbeat()
     outbox.message(LOADED, app.shape)
   } catch (error) {
+    await loadOver()
     const known = error instanceof HeddleError
     if (known && error.cause !== undefined) {
       reportCaught(error.cause)

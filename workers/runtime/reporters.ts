@@ -39,6 +39,31 @@ export function reportCaught(error: unknown): void {
   }
 }
 
+/**
+ * Lets the reporter send an uncaught error that comes while the app loads, before it ends the worker.
+ * Gives the function to await when the load is over, which never resolves after such an error.
+ */
+export function reportLoadCrashes(): () => Promise<void> {
+  let crash: Promise<never> | undefined
+  const onUncaught = (error: unknown): void => {
+    reportUncaught(error)
+    // An app with a handler of its own decides for itself.
+    if (process.listenerCount('uncaughtException') > 1) return
+    crash ??= reportsSent().then(() => {
+      process.removeAllListeners('uncaughtException').removeAllListeners('uncaughtExceptionMonitor')
+      process.nextTick(() => {
+        throw error
+      })
+      return new Promise<never>(() => {})
+    })
+  }
+  process.on('uncaughtException', onUncaught)
+  return async () => {
+    if (crash) await crash
+    process.off('uncaughtException', onUncaught)
+  }
+}
+
 /** Resolves when the reports are sent, or have had their time. */
 export async function reportsSent(): Promise<void> {
   const monitored = process.listenerCount('uncaughtExceptionMonitor') > 0
