@@ -21,6 +21,10 @@ describe('a drained worker gets the signal, time to finish and exit', () => {
       'raises it again',
       `${BUSY}\nprocess.once('SIGTERM', (signal) => clean().then(() => process.kill(process.pid, signal)))`,
     ],
+    [
+      'throws, and the app catches that',
+      "process.on('uncaughtException', clean).on('SIGTERM', () => { throw new Error('no') })",
+    ],
     ['kills itself', `${BUSY}\nprocess.on('SIGTERM', () => clean().then(() => process.kill(process.pid, 9)))`],
   ])('where the handler %s', async (_name, handler) => {
     const server = await serve(answering('1', `${PRELUDE}\n${handler}`))
@@ -90,20 +94,20 @@ test("pino's buffered lines are written", async () => {
   expect(readFileSync(join(dirname(app), 'log'), 'utf8')).toContain('buffered')
 })
 
-describe('at the drain timeout', () => {
-  const lingering = (handler) =>
-    serve(answering('1', `${PRELUDE}\n${BUSY}\nprocess.on('SIGTERM', ${handler})`), { drainTimeout: '2s' })
+describe('a handler that does not finish', () => {
+  const OPEN = "import net from 'node:net'\nnet.createServer().listen(0, '127.0.0.1')"
+  const lingering = (handler, drainTimeout) =>
+    serve(answering('1', `${OPEN}\nprocess.on('SIGTERM', ${handler})`), { drainTimeout })
 
-  test('a handler that is still running makes the shutdown a forced one', async () => {
-    const server = await lingering('() => new Promise(() => {})')
+  test('makes the shutdown a forced one if it is still running at the drain timeout', async () => {
+    const server = await lingering('() => new Promise(() => {})', '2s')
     await expect(server.close()).rejects.toMatchObject({ code: 'HEDDLE_DRAIN_TIMEOUT' })
   })
 
-  test('what a handler has left open is named', async () => {
-    const server = await lingering('() => {}')
-    // A machine so busy that the worker misses its last half second forces the shutdown.
-    await server.close().catch(() => {})
-    expect(complaints(server)[0]).toMatch(/"open":\[.*"Timeout".*left the worker running|drain timeout of/)
+  test('has what it left open named, without a drain timeout too', async () => {
+    const server = await lingering('() => {}', 0)
+    await server.reload()
+    expect(JSON.parse(await server.logged('keeps the worker running')).open).toEqual(['TCPServerWrap'])
   })
 })
 

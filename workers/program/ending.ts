@@ -3,13 +3,15 @@
 
 import { constants } from 'node:os'
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers'
-import { whenIdle } from './event-loop.js'
+import { openResources, whenIdle } from './event-loop.js'
 import type { Host } from './host.js'
 
 /** The signals with which programs end themselves. */
 const FATAL: readonly NodeJS.Signals[] = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT', 'SIGUSR2', 'SIGKILL']
 /** How long a handler may talk to its WebSocket clients before they are closed, which it may be waiting for. */
 const GOODBYE = 1000
+/** After this long, the log says what the worker is waiting for. */
+const QUIET_WAIT = 3000
 /** Of the drain timeout, this much at most is kept for 'exit' listeners. */
 const EXIT_TIME = 500
 
@@ -53,19 +55,32 @@ export async function endWorker(host: Host, ending: Ending): Promise<never> {
 async function runHandlers(host: Host, ending: Ending, signal: NodeJS.Signals, giveUpAt: number): Promise<void> {
   let running = 0
   for (const handler of process.rawListeners(signal)) {
-    const result: unknown = handler.call(process, signal, constants.signals[signal])
+    const result = callHandler(handler as NodeJS.SignalsListener, signal)
     if (!(result instanceof Promise)) continue
     running++
     void result.finally(() => running--)
   }
-  await idleBy(Math.min(giveUpAt, performance.now() + GOODBYE))
+  const start = performance.now()
+  await idleBy(Math.min(giveUpAt, start + GOODBYE))
   ending.closeUpgraded()
-  if (await idleBy(giveUpAt)) return
-  if (running > 0) return ending.reportUnfinished()
+  if (await idleBy(Math.min(giveUpAt, start + QUIET_WAIT))) return
+  // Clean-up that a handler has started without returning a promise looks the same, so it has to be waited for.
   host.warn(
-    `the app's ${signal} handler left the worker running until the drain timeout; close what is open, or call process.exit()`,
-    { open: [...new Set(process.getActiveResourcesInfo())] },
+    `the app's ${signal} handler keeps the worker running, at most until the drain timeout; close what is open, or call process.exit()`,
+    { open: openResources() },
   )
+  if (!(await idleBy(giveUpAt)) && running > 0) ending.reportUnfinished()
+}
+
+/** What it throws is an uncaught error, which the app may survive. The worker's end has to go on then. */
+function callHandler(handler: NodeJS.SignalsListener, signal: NodeJS.Signals): unknown {
+  try {
+    return Reflect.apply(handler, process, [signal, constants.signals[signal]])
+  } catch (error) {
+    return process.nextTick(() => {
+      throw error
+    })
+  }
 }
 
 function idleBy(deadline: number): Promise<boolean> {

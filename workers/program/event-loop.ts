@@ -29,3 +29,11 @@ export function whenIdle(onIdle: () => void): () => void {
   anchor?.unref()
   return stop
 }
+
+/** The kinds of things that keep the app's event loop going. */
+export function openResources(): string[] {
+  anchor?.unref()
+  const open = new Set(process.getActiveResourcesInfo())
+  anchor?.ref()
+  return [...open]
+}
