@@ -215,6 +215,11 @@ describe('TZ', () => {
     expect(await jsonOf(await serve(source))).toBe(-540)
   })
 
+  test('is watched in a way that lets process.env be cloned', async () => {
+    const server = await serve(answering('copy.HEDDLE_INSTANCE', 'const copy = structuredClone(process.env)'))
+    expect(await jsonOf(server)).toBe('0')
+  })
+
   test('holds though local time was used before, and follows its file at a reload', async () => {
     const app = entryOf({ 'app.js': answering(OFFSET, `String(new Date())\n${LOAD}`), '.env': 'TZ=Asia/Tokyo' })
     const server = await start(app, { workers: 1 })

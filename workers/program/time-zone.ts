@@ -27,6 +27,11 @@ export function followTimeZone(host: Host): () => void {
     },
   })
   process.env = watched
+  // A proxy cannot be cloned, as the real `process.env` can.
+  const clone = structuredClone
+  const cloneEnvToo: typeof clone = (value, ...rest) =>
+    clone(value === watched ? (env as typeof value) : value, ...rest)
+  globalThis.structuredClone = cloneEnvToo
   process.loadEnvFile = (...path) => {
     loadEnvFile(...path)
     sync()
@@ -36,6 +41,7 @@ export function followTimeZone(host: Host): () => void {
     zone = process.env.TZ
     // Requests should not pay for the proxy.
     if (process.env === watched) process.env = env
+    if (structuredClone === cloneEnvToo) globalThis.structuredClone = clone
     process.loadEnvFile = loadEnvFile
     if (zone === host.launch.zone && inherited === zone) return
     if (host.ask('zone', { zone }) === clockFace()) return
