@@ -18,6 +18,15 @@ test('a monitor hears once of what a listener throws and of an uncaught error, a
   expect(server.lines.filter((line) => line.startsWith('sent'))).toEqual(['sent first', 'sent second'])
 })
 
+test('a monitor hears once of an uncaught error that fails its request', async () => {
+  const server = await serve(`${HTTP}
+    process.on('uncaughtExceptionMonitor', (error) => console.log('heard', error.message))
+    createServer(() => void Promise.reject(new Error('lost'))).listen(1)`)
+  expect((await fetch(server.url)).status).toBe(500)
+  await server.logged('worker ended')
+  expect(server.lines.filter((line) => line.startsWith('heard'))).toEqual(['heard lost'])
+})
+
 // The part of Sentry's global that Heddle uses. It sends nothing until it is flushed.
 const SENTRY = `const queue = []
   const flush = () => new Promise((resolve) => setTimeout(resolve, 200)).then(() => {

@@ -5,7 +5,7 @@
 import { setTimeout } from 'node:timers'
 import { describeError, withoutQuery } from '../../src/channel/describe-error.js'
 import { FAILING, type Failure } from '../../src/channel/frames.js'
-import { reportsSent, reportUncaught } from './reporters.js'
+import { crashWith, reportsSent, reportUncaught } from './reporters.js'
 import type { ServeLoop } from './serve-loop.js'
 
 /** How long a crashing worker may take to report the app's last metrics, in ms. */
@@ -26,12 +26,7 @@ export function containCrashes(loop: ServeLoop, steps: CrashSteps): void {
     if (!handled && steps.harmless(error)) return
     reportUncaught(error)
     if (handled) return
-    const crash = (): void => {
-      process.off('uncaughtException', onUncaught).removeAllListeners('uncaughtExceptionMonitor')
-      process.nextTick(() => {
-        throw error
-      })
-    }
+    const crash = (): void => crashWith(error)
     const leave = async (): Promise<void> => {
       await reportsSent()
       setTimeout(crash, LAST_WORDS)

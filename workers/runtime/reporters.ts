@@ -50,10 +50,7 @@ export function reportLoadCrashes(): () => Promise<void> {
     // An app with a handler of its own decides for itself.
     if (process.listenerCount('uncaughtException') > 1) return
     crash ??= reportsSent().then(() => {
-      process.removeAllListeners('uncaughtException').removeAllListeners('uncaughtExceptionMonitor')
-      process.nextTick(() => {
-        throw error
-      })
+      crashWith(error)
       return new Promise<never>(() => {})
     })
   }
@@ -62,6 +59,14 @@ export function reportLoadCrashes(): () => Promise<void> {
     if (crash) await crash
     process.off('uncaughtException', onUncaught)
   }
+}
+
+/** Ends the thread with an error that has been reported, so that nobody hears of it twice. */
+export function crashWith(error: unknown): void {
+  process.removeAllListeners('uncaughtException').removeAllListeners('uncaughtExceptionMonitor')
+  process.nextTick(() => {
+    throw error
+  })
 }
 
 /** Resolves when the reports are sent, or have had their time. */

@@ -70,6 +70,8 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
   /** No more output is taken. */
   private finished = false
   private released = false
+  /** It has set off an uncaught error, which the app's reporter has heard of already. */
+  private abandoned = false
 
   constructor(loop: ServeLoop, claim: QueueReader, claimedAt: number) {
     super(claim, loop.task, loop.trust)
@@ -225,7 +227,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
       const fields = { requestId, method: this.method, path: withoutQuery(this.target), ...describeError(error) }
       this.loop.outbox.log({ level: 'error', message: 'call failed', fields })
       this.observer?.onError(error)
-      reportCaught(error)
+      if (!this.abandoned) reportCaught(error)
     }
     if (!this.started) {
       // What went wrong inside is for the log alone.
@@ -330,6 +332,7 @@ export class WorkerCall extends ClaimedRequest implements Call, FrameSink {
 
   /** The call has set off an uncaught error, and is unlikely ever to answer. */
   abandon(error: unknown): void {
+    this.abandoned = true
     this.cut(error)
     this.cancel(new HeddleError('HEDDLE_WORKER_FAILED', 'The request has caused an uncaught error'))
   }
