@@ -55,6 +55,8 @@ export class Acceptor {
     const { portableIo, maxConnections, pools, headTimeout, bodyTimeout, keepAliveTimeout } = this.settings
     const direct = !portableIo && !this.listener.secure && (await directIoWorks())
     await this.listener.listen(this.accept, direct, onError, maxConnections && maxConnections + MAX_TURNED_AWAY)
+    // A program can have the listener moved to another host.
+    if (this.timers.length > 0) return
     const callTimeouts = pools.flatMap((pool) => [pool.queueTimeout, pool.handlerTimeout])
     this.timers.push(
       setInterval(() => this.scheduler.checkDeadlines(), tickFor(callTimeouts, 200)),

@@ -63,7 +63,7 @@ export const OPTIONS = {
   host: {
     kind: kinds.host,
     group: 'Listening',
-    help: 'Address to serve the app on',
+    help: 'Address to serve the app on. Without it, an app that only calls listen() chooses',
     default: '127.0.0.1',
   },
   port: {
