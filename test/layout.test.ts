@@ -20,7 +20,7 @@ const MAY_IMPORT = {
   'src/pool': ['admin/monitor.js', 'channel', 'config', 'inspector'],
   'src/server': ['acceptor', 'admin', 'channel', 'config', 'inspector', 'pool', 'scheduler'],
   'src/cli': ['admin', 'config', 'inspector', 'load', 'server'],
-  'src/load': ['config', 'index.js', 'message/handlers.js', '../workers/loader', '../workers/runtime/app.js'],
+  'src/load': ['config', 'index.js', 'message/handlers.js', '../workers/loader', '../workers/program'],
   workers: ['protocol', 'channel', 'message', 'client', 'proxy', 'config/settings.js', 'admin/routes.js'],
 }
 

@@ -40,7 +40,7 @@ export function addLoadCommands(program: Command): void {
   const compare = program
     .command('compare')
     .description('run the same work under async mode, blocking mode and a single-threaded baseline')
-    .argument('[app]', 'an app module (default: built-in workloads, beside Fastify)')
+    .argument('[app]', "your app's entry file (default: built-in workloads, beside Fastify)")
     .option('--path <path>', 'a path of the app to load; repeat for more (default: /)', collect)
     .option(
       '--workload <names>',

@@ -63,6 +63,19 @@ test('a Fetch app runs in both modes and on one thread, in interleaved rounds', 
   expect(run.notes).toEqual([])
 })
 
+test('a program that listens and exports nothing runs on one thread too', async () => {
+  const folder = scratch({
+    'main.js': `const { createServer } = require('node:http')
+      if (require.main === module) setImmediate(() => {
+        createServer((_, response) => response.writeHead(404).end()).listen(1, '127.0.0.1')
+        createServer((_, response) => response.end('shop')).listen(process.env.PORT, '127.0.0.1')
+      })`,
+    'package.json': '{ "main": "main.js" }',
+  })
+  const { rows, run } = await compare([folder])
+  expect([rows, run.notes]).toEqual([['/ async 1', '/ blocking 2', '/ node:http 1'], []])
+})
+
 test('a servlet runs in blocking mode alone, with the reason', async () => {
   const { rows, run } = await compare([fixture('servlet.js')])
   expect(rows).toEqual(['/ blocking 2'])

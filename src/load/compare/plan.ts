@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
+import { entryFile } from '../../config/files.js'
 import { usageError } from '../../config/usage.js'
 import { roundsPerMillisecond } from '../cpu-work.js'
 import { badFlag, readConnections, readCount, readTiming, type StepFlags, type Timing } from '../flags.js'
@@ -27,8 +28,8 @@ export interface ComparePlan {
 
 async function appWorkloads(app: string, { path: paths = ['/'], workload }: CompareFlags): Promise<Workload[]> {
   if (workload) throw usageError('--workload chooses among the built-in workloads. With an app, use --path.')
-  const file = await stat(app).catch(() => undefined)
-  if (!file?.isFile()) throw usageError(`There is no file ${app}. Name the module that exports your app.`)
+  const file = await stat(entryFile(app)).catch(() => undefined)
+  if (!file?.isFile()) throw usageError(`There is no file ${app}. Name your app's entry file.`)
   for (const path of paths) if (!path.startsWith('/')) throw badFlag('--path', 'a path that starts with a slash', path)
   return [...new Set(paths)].map(pathWorkload)
 }
@@ -49,7 +50,7 @@ export async function planCompare(app: string | undefined, flags: CompareFlags):
   const workloads =
     app === undefined ? chosenWorkloads(builtInWorkloads(cpuRounds), flags) : await appWorkloads(app, flags)
   return {
-    app: app === undefined ? undefined : resolve(app),
+    app: app === undefined ? undefined : resolve(entryFile(app)),
     workloads: workloads.map((workload) => ({ ...workload, connections: connections ?? workload.connections })),
     workers: {
       async: workerCount('--workers', flags.workers),

@@ -2,23 +2,33 @@
 // A user's app on plain node:http. It is read with the workers' loader, so that both take the same modules for apps.
 
 import { randomUUID } from 'node:crypto'
+import { once } from 'node:events'
 import { createServer, type IncomingMessage, type RequestListener, type ServerResponse } from 'node:http'
+import type { AddressInfo } from 'node:net'
 import { pipeline } from 'node:stream/promises'
 import { pathToFileURL } from 'node:url'
-import { guardListen } from '../../../workers/loader/listen-guard.js'
 import { type Shape, shapeOf } from '../../../workers/loader/shape.js'
-import type { WorkerContext } from '../../../workers/runtime/app.js'
-import { LOOPBACK, listen } from './announce.js'
+import { type EntrySource, readEntry } from '../../../workers/program/entry-source.js'
+import { makeMain } from '../../../workers/program/main-module.js'
+import { announce, LOOPBACK } from './announce.js'
+import { programListener } from './program-listener.js'
 
 type FetchHandler = { fetch(request: Request, context: object): Response | Promise<Response> }
 
-async function loadShape(path: string): Promise<Shape | undefined> {
-  guardListen({ localAddress: LOOPBACK.host, localPort: 0 } as WorkerContext)
-  const exports = /\.[cm]?js$/.test(path)
+async function loadShape(path: string, source: EntrySource): Promise<Shape | undefined> {
+  const beforeImport = (): void => void (source.runsAsMain && makeMain(path, source))
+  const isPlain = /\.[cm]?js$/.test(path)
+  if (isPlain) beforeImport()
+  const exports = isPlain
     ? await import(pathToFileURL(path).href)
-    : await (await import('../../../workers/loader/typescript.js')).importTypeScript(path)
+    : await (await import('../../../workers/loader/typescript.js')).importTypeScript(path, beforeImport)
   const app = await exports.default
   return shapeOf(app) ?? shapeOf(await app?.default)
+}
+
+function giveUp(why: string): never {
+  console.error(why)
+  process.exit(1)
 }
 
 /** `compare` sends an app nothing but GET, so there is no request body to pass on. */
@@ -36,8 +46,8 @@ async function bridge(handler: FetchHandler, incoming: IncomingMessage, outgoing
   await pipeline(response.body, outgoing)
 }
 
-async function listenerOf(shape: Shape | undefined): Promise<RequestListener> {
-  if (shape?.kind === 'fetch') {
+async function listenerOf(shape: Shape): Promise<RequestListener> {
+  if (shape.kind === 'fetch') {
     const handler = shape.handler as unknown as FetchHandler
     return (incoming, outgoing) => {
       bridge(handler, incoming, outgoing).catch(() => {
@@ -46,13 +56,22 @@ async function listenerOf(shape: Shape | undefined): Promise<RequestListener> {
       })
     }
   }
-  if (shape?.kind !== 'node') {
-    console.error('a servlet runs only in blocking mode.')
-    process.exit(1)
-  }
+  if (shape.kind !== 'node') giveUp('a servlet runs only in blocking mode.')
   await shape.ready?.()
   const { target } = shape
   return typeof target === 'function' ? target : (incoming, outgoing) => target.emit('request', incoming, outgoing)
 }
 
-listen(createServer(await listenerOf(await loadShape(process.argv[2]))))
+const [path] = process.argv.splice(2)
+const server = createServer()
+await once(server.listen(LOOPBACK), 'listening')
+const program = programListener(server.address() as AddressInfo)
+const source = readEntry(path, [])
+const loading = loadShape(path, source)
+// A program's top-level await may last as long as it serves.
+const shape = source.mayExportApp ? await loading : undefined
+if (!shape && !source.runsAsMain) {
+  giveUp('the entry has exports, but no app among them. Export the app, or name an entry that only starts it.')
+}
+server.on('request', await (shape ? listenerOf(shape) : program))
+announce(server)
