@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, test, vi } from 'vitest'
 import { checkAnswers } from '../../src/load/compare/answers.js'
@@ -123,6 +123,23 @@ test.each(['SIGINT', 'SIGKILL'] as const)('%s leaves no server behind', async (s
   const run = readJson(join(cwd, 'run.json'))
   expect(run).toMatchObject({ interrupted: true, notes: [expect.stringContaining('bodies for GET /pid differ')] })
   return expect(run.steps.length).toBeGreaterThanOrEqual(3)
+})
+
+test('Ctrl-C during a long step keeps what was measured, and draws no conclusion from it', async () => {
+  const cwd = scratch({
+    'app.mjs': `import { writeFileSync } from 'node:fs'
+      let count = 0
+      export default { fetch: () => (++count === 20 && writeFileSync('loaded', ''), new Response('ok')) }`,
+  })
+  const running = heddle(['compare', 'app.mjs', '-c', '1', ...SMALL, '--duration', '1h'], { cwd })
+  await expect.poll(() => existsSync(join(cwd, 'loaded')), { timeout: 60_000 }).toBe(true)
+  running.child.kill('SIGINT')
+  const { code, stdout } = await running
+  const { steps } = await readSavedRun(join(cwd, 'run.json'))
+  expect([code, steps]).toMatchObject([130, [{ server: 'async', partial: true, cpuPerRequest: null }]])
+  expect(steps[0].successes).toBeGreaterThanOrEqual(10)
+  expect(stdout).toMatch(/async ×1 .*< cut short\n/)
+  expect(stdout).not.toContain('async answered')
 })
 
 test('a wrong body is not timed', async () => {

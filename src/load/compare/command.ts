@@ -133,8 +133,11 @@ class Comparison {
       await interleave(servers, rounds, async (server) => {
         const label = `${workload.title}, ${server.name}, ${nameStep(pressure)}`
         this.#show(label, 1 / rounds / servers.length, pressure)
-        const step = await measureOn(await prepare(server), workload, pressure, signal)
-        finished.get(server)?.push(step)
+        const steps = finished.get(server) ?? []
+        // A part of a later round says less than a whole earlier one.
+        const onPartial = (sofar: CompareStep): unknown => steps.length === 0 && steps.push(sofar)
+        const step = await measureOn(await prepare(server), workload, pressure, signal, onPartial)
+        steps.push(step)
         progress.finish(`${label}: ${describeStep(step)}`)
       })
     } finally {
@@ -166,7 +169,9 @@ async function measureOn(
   { name, call, beside }: Workload,
   pressure: Pressure,
   signal: AbortSignal,
+  onPartial: (step: CompareStep) => void,
 ): Promise<CompareStep> {
+  const about = { workload: name, server: server.name, workers: server.workers }
   const ended = new AbortController()
   const others =
     beside &&
@@ -177,20 +182,24 @@ async function measureOn(
     })
   try {
     const readings: Promise<Usage>[] = []
+    let peakMemory = 0
     const onEdge = (): void => {
       const reading = server.usage()
       // It is awaited only once the step is over.
-      reading.catch(() => {})
+      reading.then((usage) => (peakMemory = usage.peakMemory)).catch(() => {})
       readings.push(reading)
     }
-    const measurement = await measure(loadOf(server, call, pressure), { signal, onEdge })
+    const measurement = await measure(loadOf(server, call, pressure), {
+      signal,
+      onEdge,
+      // Ctrl-C reaches the servers too, so they are asked nothing more.
+      onPartial: (sofar) => onPartial({ ...about, ...sofar, cpuPerRequest: null, peakMemory }),
+    })
     const [before, after] = await Promise.all(readings)
     const cpuPerSecond = (1000 * (after.cpu - before.cpu)) / (after.at - before.at)
     const { requestsPerSecond } = measurement
     return {
-      workload: name,
-      server: server.name,
-      workers: server.workers,
+      ...about,
       ...measurement,
       cpuPerRequest: requestsPerSecond > 0 ? round(cpuPerSecond / requestsPerSecond, 4) : null,
       peakMemory: after.peakMemory,

@@ -10,7 +10,7 @@ function formatRatio(ratio: number): string {
 /** How the servers stand at the largest step that all of them finished. Takes the steps of one workload. */
 export function describeStanding(steps: readonly CompareStep[]): string | undefined {
   const servers = new Set(steps.map((step) => step.server)).size
-  const rows = steps.map(sizeOf).map((size) => steps.filter((step) => sizeOf(step) === size))
+  const rows = steps.map(sizeOf).map((size) => steps.filter((step) => sizeOf(step) === size && !step.partial))
   const [first, ...others] = rows.findLast((row) => row.length === servers) ?? []
   if (!first) return undefined
   const beside = others.map(({ server, requestsPerSecond }) => {

@@ -115,7 +115,8 @@ function benchSection(run: BenchRun): Section {
 function compareSection(workload: CompareRun['settings']['workloads'][number], steps: CompareStep[]): Section {
   const curves = [...new Set(steps.map((step) => step.server))].map((name) => {
     const own = steps.filter((step) => step.server === name)
-    return { name, steps: own, limit: own[0].offered === undefined ? findLimit(own) : null }
+    const whole = own.filter((step) => !step.partial)
+    return { name, steps: own, limit: own[0].offered === undefined ? findLimit(whole) : null }
   })
   const columns: Column<CompareStep>[] = [
     { title: 'Server', align: 'left', isKey: true, cell: (step) => `${step.server} ×${step.workers}` },
@@ -123,13 +124,14 @@ function compareSection(workload: CompareRun['settings']['workloads'][number], s
     THROUGHPUT,
     ...latencyColumns(steps, ['p50', 'p99']),
     { title: 'CPU/req', cell: ({ cpuPerRequest }) => (cpuPerRequest === null ? '-' : formatTime(cpuPerRequest)) },
-    { title: 'Memory', cell: (step) => formatBytes(step.peakMemory) },
+    { title: 'Memory', cell: (step) => (step.partial ? '-' : formatBytes(step.peakMemory)) },
     ...(countFailures(...steps) > 0 ? [{ ...FAILED, pageOnly: true as const }] : []),
   ]
-  const markOf = (step: CompareStep): Mark =>
-    curves.some(({ name, limit }) => name === step.server && limit?.connections === step.connections)
-      ? 'limit'
-      : undefined
+  const markOf = (step: CompareStep): Mark => {
+    if (step.partial) return 'cut short'
+    const isLimit = curves.some(({ name, limit }) => name === step.server && limit?.connections === step.connections)
+    return isLimit ? 'limit' : undefined
+  }
   const byServer = curves.flatMap((curve) => curve.steps)
   const failures = failureWarnings(byServer, (step) => `on ${step.server} at ${nameStep(step)}`)
   return {
