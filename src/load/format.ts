@@ -26,15 +26,3 @@ export function formatPercent(share: number): string {
 export function formatCount(count: number, noun: string): string {
   return `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`
 }
-
-const SECRET_PARAMETER = /([?&][^=&]*(?:auth|code|credential|jwt|key|pass|pwd|secret|session|sig|token)[^=&]*=)[^&]*/gi
-
-/** A path and query, less the values of parameters that are named like secrets. */
-export function redactTarget(target: string): string {
-  return target.replace(SECRET_PARAMETER, '$1REDACTED')
-}
-
-/** A URL that is fit to print and save: without its user and password, too. */
-export function redactUrl(url: URL): string {
-  return url.origin + redactTarget(url.pathname + url.search)
-}

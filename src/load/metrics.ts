@@ -1,5 +1,5 @@
 import { HeddleError } from '../protocol/errors.js'
-import { redactUrl } from './format.js'
+import { redactUrl } from './redact.js'
 import type { ServiceLoad } from './saved-run.js'
 import { round, sum } from './statistics.js'
 

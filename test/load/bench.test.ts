@@ -36,7 +36,7 @@ test('the request is sent as given, and no output holds its secrets', async () =
   })
   const cwd = scratch()
   writeFileSync(join(cwd, 'body'), 'hush-body')
-  const target = `${url.replace('//', '//ann:hush-pass@')}/a?n=1&api_key=hush-query`
+  const target = `${url.replace('//', '//ann:hush-pass@')}/a/hush:1;jsessionid=hush?n=1&api_key=hush-query`
   const flags = [
     '-H',
     'X-Key: hush:1',
@@ -53,7 +53,7 @@ test('the request is sent as given, and no output holds its secrets', async () =
 
   expect(code).toBe(0)
   expect([...seen]).toEqual([
-    `POST | /a?n=1&api_key=hush-query | Basic ${btoa('ann:hush-pass')} | hush:1, hush:2 | hush-body`,
+    `POST | /a/hush:1;jsessionid=hush?n=1&api_key=hush-query | Basic ${btoa('ann:hush-pass')} | hush:1, hush:2 | hush-body`,
   ])
   for (const output of [stdout, ...['a.json', 'a.html'].map((name) => readFileSync(join(cwd, name), 'utf8'))]) {
     expect(output).not.toContain('hush')
@@ -61,7 +61,11 @@ test('the request is sent as given, and no output holds its secrets', async () =
   expect(await readSavedRun(join(cwd, 'a.json'))).toEqual(readJson(join(cwd, 'a.json')))
   expect(readJson(join(cwd, 'a.json'))).toMatchObject({
     formatVersion: 1,
-    settings: { url: `${url}/a?n=1&api_key=REDACTED`, headerNames: ['x-key'], bodyBytes: 9 },
+    settings: {
+      url: `${url}/a/REDACTED;jsessionid=REDACTED?n=1&api_key=REDACTED`,
+      headerNames: ['x-key'],
+      bodyBytes: 9,
+    },
     limit: null,
   })
 })

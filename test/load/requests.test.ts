@@ -69,8 +69,28 @@ test.each([
   ['/reset/9f86d081884c7d659a2feaa0c55ad015', '/reset/REDACTED'],
   ['/a?t=eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiIxIn0.c2ln&api_key=k', '/a?t=REDACTED&api_key=REDACTED'],
   ['/a;jsessionid=A1?PHPSESSID=x&sid=y', '/a;jsessionid=REDACTED?PHPSESSID=REDACTED&sid=REDACTED'],
+  ['/password-reset/Hunter2?next=1', '/password-reset/REDACTED?next=1'],
+  ['/invites/482913/accept', '/invites/REDACTED/accept'],
+  ['/token/refresh', '/token/refresh'],
+  ['/monkeys/7', '/monkeys/7'],
 ])('%s is named %s', (target, name) => {
   expect(nameOf('GET', target)).toBe(`GET ${name}`)
+})
+
+const HUSH = [{ name: 'Set-Cookie', value: 'id=hushword; Path=/download' }]
+
+test.each([
+  ['-H, for a list', '/download/hushword.zip', { authorization: 'Bearer hushword' }],
+  ['-H, for a HAR', har(entry('http://a.example/download/hushword.zip')), { 'x-api-key': 'hushword' }],
+  ['a response', har(entry('http://a.example/download/hushword.zip', {}, { status: 200, headers: HUSH })), {}],
+  ['a query', har(entry('http://a.example/download/hushword.zip'), entry('http://b.example/?token=hushword')), {}],
+])('a word that %s shows to be a secret is no part of a name', async (_, content, headers) => {
+  expect((await read(content, { headers })).requests).toMatchObject([{ name: 'GET /download/REDACTED.zip' }])
+})
+
+test("a HAR's query shows no value, with a name or without", async () => {
+  const { requests } = await read(har(entry('http://a.example/a?hush&b=hush')))
+  expect(requests[0].name).toBe('GET /a?REDACTED&b=')
 })
 
 test.each([

@@ -2,12 +2,12 @@ import { once } from 'node:events'
 import net from 'node:net'
 import tls from 'node:tls'
 import { HeddleError } from '../../protocol/errors.js'
-import { redactUrl } from '../format.js'
 import { nameStep } from '../limit.js'
 import { thisMachine } from '../machine.js'
 import { type Load, measure } from '../measure.js'
 import { loadBetween, type Scrape, scrape } from '../metrics.js'
 import { checkOutputs } from '../outputs.js'
+import { redactUrl, secretsIn } from '../redact.js'
 import { describeStep } from '../report/view.js'
 import { addressOf, inTurn, type WireRequest } from '../request.js'
 import { type BenchRun, type BenchStep, FORMAT_VERSION, type Measurement } from '../saved-run.js'
@@ -143,7 +143,7 @@ function emptyRun(plan: BenchPlan): BenchRun {
     interrupted: false,
     machine: thisMachine(),
     settings: {
-      url: redactUrl(url),
+      url: redactUrl(url, secretsIn(Object.entries(headers))),
       method,
       headerNames: Object.keys(headers),
       bodyBytes: body?.length ?? 0,

@@ -1,5 +1,5 @@
 import { HeddleError } from '../../protocol/errors.js'
-import { redactTarget } from '../format.js'
+import { redactTarget } from '../redact.js'
 import type { Call } from './workloads.js'
 
 export const BINARY = { 'content-type': 'application/octet-stream' }

@@ -1,5 +1,5 @@
 import { compute } from '../cpu-work.js'
-import { redactTarget } from '../format.js'
+import { redactTarget } from '../redact.js'
 import {
   FETCH_MILLISECONDS,
   GREETING,

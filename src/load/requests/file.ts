@@ -6,6 +6,7 @@ import { buffer } from 'node:stream/consumers'
 import { requireFile } from '../../config/files.js'
 import { usageError } from '../../config/usage.js'
 import { formatBytes, formatNumber } from '../format.js'
+import { secretsIn } from '../redact.js'
 import type { LoadRequest } from '../request.js'
 import { decodeText } from '../text-file.js'
 import { readHar } from './har.js'
@@ -47,9 +48,10 @@ export async function readRequests(
   if (isHar && (defaults.method || defaults.body)) {
     throw refuse('a HAR file has its own methods and bodies. Leave out --method, --body and --body-file.')
   }
+  const secrets = secretsIn(Object.entries(headers))
   const file = isHar
-    ? readHar(text.trimStart(), url, refuse)
-    : { requests: readList(text, defaults, refuse), leftOut: 0, notes: [] }
+    ? readHar(text.trimStart(), url, secrets, refuse)
+    : { requests: readList(text, defaults, secrets, refuse), leftOut: 0, notes: [] }
   if (file.requests.length === 0) throw refuse(['it holds no request to send.', ...file.notes].join(' '))
 
   const names = new Set<string | undefined>()

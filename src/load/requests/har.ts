@@ -2,6 +2,7 @@
 
 import * as v from 'valibot'
 import { formatCount } from '../format.js'
+import { REDACTED, secretsIn } from '../redact.js'
 import { joinFields, type LoadRequest, METHODS } from '../request.js'
 import { nameOf, targetOf } from './target.js'
 
@@ -20,6 +21,7 @@ const entry = v.object({
     v.nullish(
       v.object({
         status: v.pipe(v.unknown(), v.transform(Number)),
+        headers: v.fallback(pairs, []),
         content: v.nullish(v.object({ mimeType: maybeText })),
       }),
     ),
@@ -92,21 +94,20 @@ function headersOf({ headers, cookies, postData }: Entry['request']): Record<str
   }
 }
 
-/** The words of every header that may sign someone in. Apps repeat them in paths. */
-function secretsIn(requests: LoadRequest[]): Set<string> {
-  const fields = requests.flatMap(({ headers }) => Object.entries(headers))
-  const values = fields.filter(([name]) => /auth|cookie|key|secret|session|token/.test(name)).map(([, value]) => value)
-  const words = [...new Set(values)]
-    .flatMap((value) => value.split(/[\s;,]+/))
-    // A cookie's name is no secret, and may well be a word of a path.
-    .flatMap((pair) => pair.replace(/^[^=]+=(?=[^=])/, '').split('='))
-    .filter((word) => word.length >= 6)
-  return new Set(words.flatMap((word) => [word, targetOf(word).slice(1)]))
+/** Wherever the recording has them: another origin may have set a token, and a link may have brought it. */
+function fieldsOf({ request, response }: Entry): [name: string, value: string][] {
+  const query = [...new URLSearchParams(/\?([^#]*)/.exec(request.url)?.[1])]
+  const headers = [...request.headers, ...(response?.headers ?? [])].map(({ name, value }): [string, string] => [
+    name,
+    value,
+  ])
+  return [...query, ...headers, ...request.cookies.map(({ value }): [string, string] => ['cookie', `c=${value}`])]
 }
 
 export function readHar(
   text: string,
   target: URL,
+  given: ReadonlySet<string>,
   refuse: (why: string) => Error,
 ): { requests: LoadRequest[]; leftOut: number; notes: string[] } {
   const entries = parse(text, refuse)
@@ -123,9 +124,10 @@ export function readHar(
     const expectedStatus = isRedirect(each) || response?.status === 304 ? response?.status : undefined
     return { method: request.method, target: targetOf(request.url), headers, body: bodyOf(request), expectedStatus }
   })
-  const secrets = secretsIn(unnamed)
+  const secrets = new Set([...given, ...secretsIn(entries.flatMap(fieldsOf))])
   // Nobody has read a recording's queries, so no value of theirs is shown.
-  const withoutValues = (path: string): string => path.replace(/\?.*/, (query) => query.replace(/=[^&]*/g, '='))
+  const withoutValues = (path: string): string =>
+    path.replace(/\?.*/, (query) => query.replace(/=[^&]*/g, '=').replace(/(?<=[?&])[^=&]+(?=&|$)/g, REDACTED))
   const requests = unnamed.map((each) => ({ ...each, name: withoutValues(nameOf(each.method, each.target, secrets)) }))
 
   const [others, unfit] = [entries.length - own.length, own.length - requests.length]

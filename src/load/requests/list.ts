@@ -14,7 +14,12 @@ const MOST_LINES = 200_000
 const LINE = /^(?:([a-z]+)\s+)?((?:https?:\/)?\/\S*)(?:\s+HTTP\/[\d.]+)?(?:\s+#.*)?$/i
 
 /** Lines of `[METHOD] path-or-URL`, with blank lines and `#` comments. */
-export function readList(text: string, defaults: ListDefaults, refuse: (why: string) => Error): LoadRequest[] {
+export function readList(
+  text: string,
+  defaults: ListDefaults,
+  secrets: ReadonlySet<string>,
+  refuse: (why: string) => Error,
+): LoadRequest[] {
   const lines = text.split(/\r\n|\r|\n/, MOST_LINES + 1)
   if (lines.length > MOST_LINES) throw refuse(`it has more than ${formatNumber(MOST_LINES)} lines. Keep fewer.`)
   const requests = lines.flatMap((written, index) => {
@@ -32,7 +37,7 @@ export function readList(text: string, defaults: ListDefaults, refuse: (why: str
     if (!METHODS.includes(method)) throw refuse(`the method on line ${index + 1} is not one of ${METHODS.join(', ')}.`)
     const target = targetOf(place)
     const body = METHODS_WITH_BODY.includes(method) ? defaults.body : undefined
-    return { method, target, headers: {}, body, name: nameOf(method, target) }
+    return { method, target, headers: {}, body, name: nameOf(method, target, secrets) }
   })
   if (defaults.body && !requests.some(({ body }) => body)) {
     throw refuse('no request in it is a POST, PUT or PATCH, so none would carry the body.')

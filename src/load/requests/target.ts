@@ -1,4 +1,4 @@
-import { redactTarget } from '../format.js'
+import { REDACTED, redactTarget } from '../redact.js'
 
 /** The path and query of a path or URL as it is written, with what cannot go on the wire percent-encoded. */
 export function targetOf(written: string): string {
@@ -21,9 +21,9 @@ function looksRandom(text: string): boolean {
 }
 
 /** A request's name in the results. It leaves out whatever is named or shaped like a secret, or is among `secrets`. */
-export function nameOf(method: string, target: string, secrets: ReadonlySet<string> = new Set()): string {
-  const shown = redactTarget(target.slice(0, 10 * LONGEST_NAME))
-    .replace(/(;[^=/?]*=|[?&]\w*(?:sid|cookie)=)[^;/?&]*/gi, '$1REDACTED')
-    .replace(/[^/?&=;]+/g, (part) => (secrets.has(part) || looksRandom(part) ? 'REDACTED' : part))
+export function nameOf(method: string, target: string, secrets?: ReadonlySet<string>): string {
+  const shown = redactTarget(target.slice(0, 10 * LONGEST_NAME), secrets).replace(/[^/?&=;]+/g, (part) =>
+    looksRandom(part) ? REDACTED : part,
+  )
   return `${method} ${shown.length > LONGEST_NAME ? `${shown.slice(0, LONGEST_NAME)}…` : shown}`
 }
