@@ -46,17 +46,30 @@ test('failures count up to the limit, those of a repeated measurement too', () =
 test.each([
   ['dies', 'ECONNREFUSED', ['--timeout', '20s']],
   ['hangs', 'timeouts', ['--timeout', '2s']],
+  ['is gone behind a gateway', 'status 503', LAX],
 ])('a service that %s has no limit, and the run says when', async (how, cause, flags) => {
   const sockets = new Set()
   const server = createServer((request, response) => {
     // The fourth socket belongs to the third step.
     if (sockets.add(request.socket).size < 4) response.end()
     else if (how === 'dies') server.close().closeAllConnections()
+    else if (how !== 'hangs') response.writeHead(503).end()
   })
   const { code, stderr, run } = await bench(await urlOf(server), ['-c', '1,2,4,8', ...flags])
   expect({ code, run }).toMatchObject({ code: 1, run: { limit: null, stopped: { step: '2 connections', cause } } })
   expect(stderr).toMatch(/heddle: The target stopped answering [\d.]+ s into the run, at \d\d:\d\d:\d\d UTC/)
   expect(stderr).not.toMatch(/generator|The limit is|8 connections/)
+})
+
+test('a service that refuses all of a large step, and then recovers, has not stopped', async () => {
+  const sockets = new Set()
+  // The second step has four sockets.
+  const url = await service((request, response) => {
+    const { size } = sockets.add(request.socket)
+    response.writeHead(size > 1 && size < 6 ? 503 : 200).end()
+  })
+  const { code, run } = await bench(url, ['-c', '1,4', ...LAX])
+  expect([code, run.stopped, run.steps[1].successes]).toEqual([0, undefined, 0])
 })
 
 test('a long step ends early once its service is gone', async () => {

@@ -6,9 +6,9 @@ import { inTurn, type LoadRequest } from '../request.js'
 const PROBES = 8
 const LONGEST_REFUSAL = 1000
 
-/** A gateway says 502 or 504 for a service that does not answer it. */
+/** Gateways differ in what they say for a service that is gone, and Heddle itself says 503 when it has no workers. */
 function isAnswer(outcome: Outcome): boolean {
-  return typeof outcome === 'number' && outcome !== 502 && outcome !== 504
+  return typeof outcome === 'number' && outcome < 500
 }
 
 /** Watches a run's outcomes, to tell a service that has stopped from one that is only overloaded. */
@@ -55,7 +55,9 @@ export class Pulse {
         onOutcome: (outcome, _latency, now, request, code) => {
           if (over.signal.aborted) return
           this.note(outcome, now, request, code)
-          if (isAnswer(outcome) || now - startedAt >= (outcome === 'timeout' ? patience : LONGEST_REFUSAL)) over.abort()
+          // A backlog explains a timeout or an error status for a while, but not a connection that fails.
+          const isCutOff = outcome === 'socket' || outcome === 502
+          if (isAnswer(outcome) || now - startedAt >= (isCutOff ? LONGEST_REFUSAL : patience)) over.abort()
         },
       },
     ).catch((error) => {
