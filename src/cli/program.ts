@@ -24,7 +24,7 @@ export function createProgram(): Command {
     .version(version, '-v, --version')
     .exitOverride()
     .showHelpAfterError('Add --help for usage.')
-    .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, 'heddle:')) })
+    .configureOutput({ outputError: (text, write) => write(reword(text)) })
 
   addServerFlags(program.command('serve'))
     .description('serve an app')
@@ -58,6 +58,11 @@ export function createProgram(): Command {
     program.error(`error: unknown command ${show(word)}${guess ? `\n(Did you mean ${guess}?)` : ''}`)
   })
   return program
+}
+
+/** The value of an unknown option is left out: that of `heddle reload --admin-token=...` would land in a CI log. */
+function reword(error: string): string {
+  return error.replace(/^error:/, 'heddle:').replace(/(unknown option '--[^=']*)=.*'/, "$1'")
 }
 
 /** The app, which a config file may name instead, and then the app's own arguments. */

@@ -8,6 +8,10 @@ import { isRecord, readLayer } from './layers.js'
 import { decode, type Encoding, encodingOf, lineOf } from './text-file.js'
 import { usageError } from './usage.js'
 
+/** In place of a position, V8 may quote the text around a fault, which can hold a token or a passphrase. */
+const EXCERPT = /, (\.\.\.)?"(.*)"(?:\.\.\.)? is not valid JSON$/s
+const EXCERPT_LEAD = 10
+
 export async function readConfigFile(path: string): Promise<Layer> {
   requireFile('The config file', path)
   const extension = extname(path).toLowerCase()
@@ -34,9 +38,14 @@ function parseJson(text: string, path: string): unknown {
   } catch (cause) {
     const reason = (cause as Error).message
       .replace(/(?: in JSON)? at position (\d+).*/, (_, index: string) => ` in line ${lineOf(text, Number(index))}`)
+      .replace(
+        EXCERPT,
+        (_, cut: string | undefined, excerpt: string) =>
+          ` near line ${lineOf(text, text.indexOf(excerpt) + (cut ? EXCERPT_LEAD : 0))}`,
+      )
       .replace(/\s+/g, ' ')
     const remedy = 'JSON needs double quotes, and allows no comments or trailing commas; a .js file does.'
-    throw usageError(`The config file ${path} is not valid JSON: ${reason}. ${remedy}`, { cause })
+    throw usageError(`The config file ${path} is not valid JSON: ${reason}. ${remedy}`)
   }
 }
 

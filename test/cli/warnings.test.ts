@@ -45,6 +45,11 @@ test('-p is the port, and likely mistakes are each named once', async () => {
   ])
 })
 
+test("an unknown option's value is not shown", async () => {
+  const { code, stderr } = await heddle(['reload', '--admin', 'localhost:1', '--admin-token=hush']).ended
+  expect([code, stderr.split('\n')[0]]).toEqual([2, "heddle: unknown option '--admin-token'"])
+})
+
 test('start suggests serve', async () => {
   expect(await heddle(['start', 'app.js', '--port', '0']).ended).toMatchObject({
     code: 2,

@@ -51,6 +51,7 @@ test.each([
   ['c.json', '{ "prot": 80 }', /prot in .*c\.json is not an option. Did you mean port\?/],
   ['c.json', '{ "port": "eighty" }', /port in .*c\.json must be a whole number/],
   ['c.json', '{\r\n"port": 80,\r\n}', /not valid JSON: .* in line 3\. .*trailing commas/],
+  ['c.json', `{\n"port": 80,\n"adminToken": 'hush',\n"workers": 2\n}`, /JSON: Unexpected token ''' near line 3\. JSON/],
   ['c.json', Buffer.from('{\n"app": "café.js" }', 'latin1'), /not UTF-8 or UTF-16 in line 2/],
   ['c.json', '', /has no options/],
   ['c.json', '[]', /has no options/],
