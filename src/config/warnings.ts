@@ -6,6 +6,8 @@ import { nearest } from './usage.js'
 /** Kubernetes sets these for each Service whose name starts with "heddle". */
 const SERVICE_LINK = /_SERVICE_(HOST|PORT)|_PORT_\d+_(TCP|UDP|SCTP)/
 const PREFIX = 'HEDDLE_'
+/** Heddle's own, for the app and for the admin commands. */
+const NOT_FOR_SERVERS = ['HEDDLE_INSTANCE', 'HEDDLE_ADMIN']
 
 const given = new Set<string>()
 
@@ -24,7 +26,7 @@ export function warnOfBareDuration(label: string, value: unknown): void {
 export function warnOfUnknownVariables(env: NodeJS.ProcessEnv): void {
   const known = FLAG_LIST.map(([name]) => variableOf(name))
   for (const [variable, value = ''] of Object.entries(env)) {
-    if (!variable.startsWith(PREFIX) || known.includes(variable) || variable === 'HEDDLE_INSTANCE') continue
+    if (!variable.startsWith(PREFIX) || known.includes(variable) || NOT_FOR_SERVERS.includes(variable)) continue
     if (value === '' || SERVICE_LINK.test(variable) || /^(tcp|udp|sctp):\/\//.test(value)) continue
     const guess = nearest(
       variable.slice(PREFIX.length),

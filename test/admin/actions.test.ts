@@ -53,6 +53,12 @@ test.each([
   expect([...seen, server.output.stdout, server.output.stderr].join()).not.toContain(TOKEN)
 })
 
+test('the commands find the token in the env file that a variable names, as the server does', async () => {
+  const { url } = await stage({ adminToken: TOKEN })
+  const options = { cwd: scratch({ '.env': `HEDDLE_ADMIN_TOKEN=${TOKEN}` }), env: { HEDDLE_ENV_FILE: '.env' } }
+  expect((await heddle(['heap', '--admin', url], options).ended).stderr).toBe('heddle: No worker is running.\n')
+})
+
 test('a token that is refused is not shown', async () => {
   await expect(start(APP, { adminToken: 'correct horse' })).rejects.toThrow(/^adminToken must be [^']*spaces\.$/)
 })

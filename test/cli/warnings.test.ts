@@ -27,6 +27,7 @@ test('-p is the port, and likely mistakes are each named once', async () => {
     HEDDLE_QUEUE_TIMEOUT: '5',
     HEDDLE_WORKER: '4',
     HEDDLE_INSTANCE: '0',
+    HEDDLE_ADMIN: 'http://127.0.0.1:1',
     HEDDLE_SERVICE_HOST: '10.0.0.1',
     HEDDLE_API_PORT: 'tcp://10.0.0.1:80',
   }

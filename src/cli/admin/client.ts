@@ -23,7 +23,8 @@ export class AdminClient {
   private readonly base: URL
 
   constructor(flags: AdminFlags) {
-    loadEnvFiles(flags.envFile ?? [], process.env)
+    const envFile = process.env.HEDDLE_ENV_FILE?.trim()
+    loadEnvFiles(flags.envFile ?? (envFile ? [envFile] : []), process.env)
     const given = flags.admin ?? addressFrom(process.env)
     const url = given.includes('://') ? given : `http://${given}`
     if (!/^https?:\/\/(?!\d+$)/i.test(url) || !URL.canParse(url)) {
