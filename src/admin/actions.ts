@@ -95,9 +95,12 @@ export class Actions {
       response.end()
       await Promise.race([sent, timeUp])
     } catch (error) {
+      const { code, message } = error as HeddleError
+      // Once an answer has begun, only the log can tell the cause.
+      if (!stop.signal.aborted) this.#log.warn({ action: path.slice(1), error: message }, 'admin action failed')
       stop.abort()
       if (response.headersSent) response.destroy()
-      else refuse(response, (error as HeddleError).code === 'HEDDLE_USAGE' ? 400 : 500, (error as Error).message)
+      else refuse(response, code === 'HEDDLE_USAGE' ? 400 : 500, message)
     }
     clearTimeout(timer)
     this.#running = undefined

@@ -157,6 +157,7 @@ test('heddle heap saves a snapshot, and the pause counts against no timeout', as
     false,
   ])
   expect(await (await post(server.adminUrl, 'heap?worker=9')).text()).toContain('The ids are 1.')
+  expect(await server.logged('admin action failed')).toContain('The ids are 1.')
 })
 
 test('a recursion counts once in its total, and idle time not at all', () => {
