@@ -1,4 +1,4 @@
-// Decodes a file of settings as editors save it: UTF-8 or UTF-16, with or without a byte-order mark.
+// Decodes a text file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark.
 
 import { isUtf8 } from 'node:buffer'
 import { usageError } from './usage.js'

@@ -4,8 +4,8 @@
 
 import { readFile } from 'node:fs/promises'
 import * as v from 'valibot'
+import { decode, encodingOf } from '../config/text-file.js'
 import { HeddleError } from '../protocol/errors.js'
-import { decodeText } from './text-file.js'
 
 export const FORMAT_VERSION = 1
 
@@ -144,7 +144,7 @@ export async function readSavedRun(path: string): Promise<SavedRun> {
   })
   let data: unknown
   try {
-    data = JSON.parse(decodeText(bytes))
+    data = JSON.parse(decode(bytes, encodingOf(bytes), path))
   } catch {
     throw refuse(`it is not JSON. ${remedy}`)
   }

@@ -28,6 +28,7 @@ test.each([
   ['with a mark and CRLF', `\ufeff${LIST.replaceAll('\n', '\r\n')}`],
   ['with CR', LIST.replaceAll('\n', '\r')],
   ['UTF-16', Buffer.from(`\ufeff${LIST}`, 'utf16le')],
+  ['UTF-16 without a mark', Buffer.from(LIST, 'utf16le')],
   ['big-endian UTF-16', Buffer.from(`\ufeff${LIST}`, 'utf16le').swap16()],
 ])('a list is read %s', async (_, content) => {
   expect(linesOf(await read(content))).toEqual(['GET /a?q=%C3%A9', 'POST /b', 'GET //c/../d', 'GET /?x'])

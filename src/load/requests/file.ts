@@ -4,11 +4,11 @@ import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
 import { requireFile } from '../../config/files.js'
+import { decode, encodingOf } from '../../config/text-file.js'
 import { usageError } from '../../config/usage.js'
 import { formatBytes, formatNumber } from '../format.js'
 import { secretsIn } from '../redact.js'
 import type { LoadRequest } from '../request.js'
-import { decodeText } from '../text-file.js'
 import { readHar } from './har.js'
 import { type ListDefaults, readList } from './list.js'
 
@@ -30,10 +30,10 @@ async function readText(path: string, refuse: (why: string) => Error): Promise<s
     throw refuse(`it is larger than ${formatBytes(MOST_BYTES)}. Keep fewer requests, or save a HAR without content.`)
   }
   try {
-    const text = decodeText(bytes)
-    if (!text.includes('\0')) return text
-  } catch {}
-  throw refuse('it is not UTF-8 text. Save it as UTF-8, and unpack it if it is compressed.')
+    return decode(bytes, encodingOf(bytes), path)
+  } catch {
+    throw refuse('it is not UTF-8 text. Save it as UTF-8, and unpack it if it is compressed.')
+  }
 }
 
 /** `headers` win over those that the file holds. */
