@@ -54,9 +54,9 @@ test.each([
 })
 
 test('the commands find the token in the env file that a variable names, as the server does', async () => {
-  const { url } = await stage({ adminToken: TOKEN })
+  const { adminUrl } = await start(appFile('export default { fetch() {} }'), { adminToken: TOKEN, workers: 1 })
   const options = { cwd: scratch({ '.env': `HEDDLE_ADMIN_TOKEN=${TOKEN}` }), env: { HEDDLE_ENV_FILE: '.env' } }
-  expect((await heddle(['heap', '--admin', url], options).ended).stderr).toBe('heddle: No worker is running.\n')
+  expect(await heddle(['reload', '--admin', adminUrl], options).ended).toMatchObject({ code: 0, stderr: '' })
 })
 
 test('a token that is refused is not shown', async () => {
