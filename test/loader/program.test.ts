@@ -21,6 +21,10 @@ describe('a program is served', () => {
     ],
     ['when it awaits for ever', `${saying('ok')}.listen(1)\nawait new Promise(() => {})`],
     [
+      'when it is a bundle with CommonJS inside that awaits for ever',
+      `const wrapped = (module) => { module.exports = 1 }\n${saying('ok')}.listen(1)\nawait new Promise(() => {})`,
+    ],
+    [
       'by its server on PORT',
       `${saying('no')}.listen(1)\nsetTimeout(() => ${saying('ok')}.listen(process.env.PORT), 50)`,
     ],

@@ -4,6 +4,7 @@
 
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
+import { compileFunction } from 'node:vm'
 
 const DEFAULT_EXPORT = /\bexport\s*(?:default\b|=|\{[^}]*\bdefault\b|\*\s*as\s+default\b)/
 /** Not the marker or the named exports that a compiler writes, unless the name makes the module an app. */
@@ -25,9 +26,20 @@ export interface EntrySource {
 export function readEntry(path: string, knownPrograms: readonly string[]): EntrySource {
   const text = readFileSync(path, 'utf8')
   const digest = (): string => createHash('sha256').update(text).digest('base64')
-  const exportsSomething = DEFAULT_EXPORT.test(text) || COMMONJS_EXPORT.test(text)
+  const exportsSomething = DEFAULT_EXPORT.test(text) || (COMMONJS_EXPORT.test(text) && mayBeCommonJs(path, text))
   const mayExportApp = exportsSomething && !(knownPrograms.length > 0 && knownPrograms.includes(digest()))
   const startsItself = /\bisMainThread\b/.test(text) && /\bnew [\w.]*(?:Worker|Piscina)\(/.test(text)
   const runsAsMain = !mayExportApp || !(startsItself || MAIN_CHECK.test(text))
   return { text, mayExportApp, runsAsMain, startsItself, digest }
+}
+
+/** A bundle says `exports` all over, whatever its own format. TypeScript is not known until it is compiled. */
+function mayBeCommonJs(path: string, text: string): boolean {
+  if (!/\.m?js$/.test(path)) return true
+  try {
+    compileFunction(text)
+    return true
+  } catch {
+    return false
+  }
 }
