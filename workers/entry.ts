@@ -19,7 +19,7 @@ import { type Host, hostOf } from './program/host.js'
 import type { WorkerContext } from './runtime/app.js'
 import { containCrashes } from './runtime/containment.js'
 import { Outbox } from './runtime/outbox.js'
-import { reportCaught, reportLoadCrashes, reportsSent, sentrySent } from './runtime/reporters.js'
+import { dropRepeatedErrors, reportCaught, reportLoadCrashes, reportsSent, sentrySent } from './runtime/reporters.js'
 import { ServeLoop } from './runtime/serve-loop.js'
 import { captureOutput } from './runtime/stdio.js'
 import { startTelemetry } from './telemetry/telemetry.js'
@@ -36,6 +36,7 @@ export async function run(task: WorkerTask): Promise<never> {
   delete process.env.HEDDLE_TLS_PASSPHRASE
   installInspectorHooks()
   captureOutput(outbox)
+  dropRepeatedErrors()
   const heartbeat = (): void => {
     outbox.beat()
     memory.gauges[HEAP_USED] = getHeapStatistics().used_heap_size

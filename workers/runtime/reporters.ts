@@ -22,6 +22,30 @@ interface SentryCarrier {
   acs?: { getCurrentScope(): SentryScope }
 }
 
+/**
+ * Some builds of Node, such as conda-forge's up to 24, deliver each uncaught error of a worker thread twice in a row.
+ * This has the app's listeners and ours hear it once, as on the main thread.
+ */
+export function dropRepeatedErrors(): void {
+  const hooks = process as unknown as { _fatalException?: (error: unknown, fromPromise: boolean) => unknown }
+  const deliver = hooks._fatalException
+  if (typeof deliver !== 'function') return
+  let handled: { error: unknown } | undefined
+  hooks._fatalException = (error, fromPromise) => {
+    const repeated = !fromPromise && handled !== undefined && Object.is(handled.error, error)
+    handled = undefined
+    if (repeated) return true
+    const survives = deliver.call(process, error, fromPromise)
+    if (survives === true && !fromPromise) {
+      handled = { error }
+      process.nextTick(() => {
+        handled = undefined
+      })
+    }
+    return survives
+  }
+}
+
 /** For an error that Node has told 'uncaughtExceptionMonitor' listeners of already. */
 export function reportUncaught(error: unknown): void {
   for (const scope of sentryScopes()) {
