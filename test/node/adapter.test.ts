@@ -145,9 +145,10 @@ describe.each(['node', ...MODES])('served by %s', (name) => {
   })
 
   test('a normal call finishes and closes, and is not aborted', async () => {
-    const report = reportOf('/normal')
-    await call(server.url, '/normal')
-    expect(await report).toEqual({ seen: ['end', 'finish'], complete: true, destroyed: true, signalAgrees: true })
+    const reportFrom = async ({ url }) => (await Promise.all([reportOf('/normal'), call(url, '/normal')]))[0]
+    // True, except where Node itself fires `request.signal` after a normal request, as 24.16 does.
+    const { signalAgrees } = await reportFrom(servers.node)
+    expect(await reportFrom(server)).toEqual({ seen: ['end', 'finish'], complete: true, destroyed: true, signalAgrees })
   })
 
   test('callbacks run in order, and in their async context', async () => {
