@@ -58,6 +58,16 @@ describe('heavy routes', () => {
   })
 
   test.each([
+    [1, true],
+    [16, false],
+  ])('a sampled download of %i MiB is traced to its end: %s', async (size, last) => {
+    const server = await startApp({ workers: 1 })
+    let traced = { first: false }
+    while (!traced.first) traced = await (await fetch(`${server.url}/file?wait=2&hold=30&download=${size}`)).json()
+    expect(traced).toEqual({ first: true, last })
+  })
+
+  test.each([
     [{ heavyRoutes: '/named/*' }, ['GET /named/*']],
     [{ heavyRoutes: 'auto,/named/*' }, ['GET /named/*', 'GET /slow']],
     [{ heavyRoutes: 'off' }, []],

@@ -10,6 +10,8 @@ import type { Outbox } from './outbox.js'
 
 /** A call that stays open for longer, in ms, is a long poll or a feed: no suspect, and traced no further. */
 const LONGEST_WATCH = 10_000
+/** Nor is a download past this much credit: tracing slows it by a fifth, and among so many turns one is always long. */
+const MOST_WATCHED_BYTES = 8 * 1024 * 1024
 const LONGEST_TARGET = 16 * 1024
 const LONGEST_MICROS = 2 ** 30
 
@@ -33,7 +35,7 @@ export class CostWatch {
   idleTime = 0
   private readonly outbox: Outbox
   private readonly tracer = new HoldTracer()
-  private readonly traces = new Map<WatchedCall, { trace: Trace; timer: NodeJS.Timeout }>()
+  private readonly traces = new Map<WatchedCall, { trace: Trace; timer: NodeJS.Timeout; credit: number }>()
   private busyTime = Number.POSITIVE_INFINITY
   private stalls = 0
 
@@ -54,7 +56,14 @@ export class CostWatch {
     call.idleBefore = this.idleTime
     if ((call.flags & TRACED) === 0) return
     const timer = setTimeout(() => this.endTrace(call), LONGEST_WATCH).unref()
-    this.traces.set(call, { trace: this.tracer.start(call.scope), timer })
+    this.traces.set(call, { trace: this.tracer.start(call.scope), timer, credit: 0 })
+  }
+
+  noteCredit(call: WatchedCall, credit: number): void {
+    const entry = this.traces.get(call)
+    if (entry === undefined) return
+    entry.credit += credit
+    if (entry.credit > MOST_WATCHED_BYTES) this.endTrace(call)
   }
 
   /** `alone`: no other call can have run since its claim. */

@@ -235,8 +235,10 @@ export class ServeLoop {
   private deliver(call: WorkerCall, type: number, value: number, payload: Buffer | undefined): void {
     enterCall(call)
     if (type === REQUEST_DATA) call.onData(payload as Buffer)
-    else if (type === CREDIT) call.onCredit(value)
-    else if (type === REQUEST_END) call.onBodyEnd(null, payload && JSON.parse(payload.toString()))
+    else if (type === CREDIT) {
+      this.costs?.noteCredit(call, value)
+      call.onCredit(value)
+    } else if (type === REQUEST_END) call.onBodyEnd(null, payload && JSON.parse(payload.toString()))
     else if (type === REQUEST_FAILED) call.onBodyEnd(decodeError(String(payload)))
     else if (type === SIGNAL) call.signal(decodeError(String(payload)))
     else if (type === CANCEL) {
