@@ -95,7 +95,9 @@ export const MAX_PIECE = 1024 * 1024
 export const MIN_WINDOW = 64 * 1024
 export const MAX_WINDOW = 3 * 1024 * 1024
 /** Shared out among open calls, so that many slow peers together hold little. */
-const WINDOW_BUDGET = 16 * 1024 * 1024
+export const RESPONSE_BUDGET = 16 * 1024 * 1024
+/** Likewise for one worker's request bodies. What does not fit its session buffer costs the acceptor a copy. */
+export const REQUEST_BUDGET = 3 * 1024 * 1024
 /** Roughly what holding one more piece costs, so that tiny pieces cannot use up more memory than their credit. */
 const PIECE_COST = 128
 
@@ -104,8 +106,8 @@ export function costOf(length: number): number {
 }
 
 /** What to grant a sender that has `outstanding` bytes of credit or unconsumed data. Often 0: grants come in halves. */
-export function creditDue(outstanding: number, openCalls: number): number {
-  const window = Math.max(MIN_WINDOW, Math.min(MAX_WINDOW, Math.floor(WINDOW_BUDGET / openCalls)))
+export function creditDue(outstanding: number, openCalls: number, budget: number): number {
+  const window = Math.max(MIN_WINDOW, Math.min(MAX_WINDOW, Math.floor(budget / openCalls)))
   return outstanding > window / 2 ? 0 : window - outstanding
 }
 

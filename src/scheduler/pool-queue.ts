@@ -2,7 +2,7 @@
 // for light calls, one for heavy calls and, with sticky sessions, one for each worker. They share the pool's limits.
 
 import { HEAVY, LONE } from '../channel/call-queue.js'
-import { CANCEL, CREDIT, creditDue, SIGNAL } from '../channel/frames.js'
+import { CANCEL, CREDIT, creditDue, RESPONSE_BUDGET, SIGNAL } from '../channel/frames.js'
 import { latin1 } from '../channel/text.js'
 import type { WorkerLink } from '../channel/worker-link.js'
 import { DRAIN, type QueueMemories, SERVE_ASYNC, SERVE_BLOCKING } from '../channel/worker-memory.js'
@@ -215,7 +215,7 @@ export class PoolQueue {
   /** Tops up the credit for the response. */
   grant(call: Call): void {
     if (call.response !== 'streaming') return
-    const credit = creditDue(call.responseCredit, this.running)
+    const credit = creditDue(call.responseCredit, this.running, RESPONSE_BUDGET)
     if (credit === 0) return
     call.responseCredit += credit
     call.send(CREDIT, credit)

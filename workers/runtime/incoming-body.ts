@@ -1,4 +1,4 @@
-import { costOf, creditDue } from '../../src/channel/frames.js'
+import { costOf, creditDue, REQUEST_BUDGET } from '../../src/channel/frames.js'
 import type { Fields } from './app.js'
 
 /** The pieces of a streamed request body that have arrived and are not yet read. */
@@ -32,7 +32,7 @@ export class IncomingBody {
   /** Books and gives the credit that the acceptor should get now, often 0. */
   grant(openCalls: number): number {
     if (this.outcome !== undefined) return 0
-    const credit = creditDue(this.outstanding, openCalls)
+    const credit = creditDue(this.outstanding, openCalls, REQUEST_BUDGET)
     this.outstanding += credit
     return credit
   }
