@@ -1,3 +1,5 @@
+import { once } from 'node:events'
+import { Worker } from 'node:worker_threads'
 import { describe, expect, test } from 'vitest'
 import { rawClient } from '../support/raw-client.js'
 import { admin, call, eventually, FETCH_SETUPS, SETUPS, startFaulty } from './harness.js'
@@ -48,6 +50,26 @@ describe.each(SETUPS)('$name', (setup) => {
     await expect(server.close()).rejects.toMatchObject({ code: 'HEDDLE_DRAIN_TIMEOUT' })
     expect((await stream).cut).toBe(true)
   })
+})
+
+test('connections that only the kernel has accepted are served at shutdown, not reset', async () => {
+  const { server } = await startFaulty(FETCH_SETUPS[0])
+  const sent = new Int32Array(new SharedArrayBuffer(4))
+  const clients = new Worker(
+    `const { parentPort, workerData: { port, request, sent } } = require('node:worker_threads')
+    const sockets = Array.from({ length: 20 }, () => require('node:net').connect(port, '127.0.0.1'))
+    Promise.all(sockets.map((socket) => new Promise((written) => socket.write(request, written)))).then(() => {
+      Atomics.store(sent, 0, 1)
+      Atomics.notify(sent, 0)
+    })
+    const outcomes = sockets.map((socket) => socket.toArray().then((all) => all.join('').slice(9, 12), (e) => e.code))
+    Promise.all(outcomes).then((all) => parentPort.postMessage(all))`,
+    { eval: true, workerData: { port: Number(new URL(server.url).port), request: GET('/'), sent } },
+  )
+  // This thread is the acceptor's too, so it accepts nothing meanwhile.
+  expect(Atomics.wait(sent, 0, 0, 20_000)).not.toBe('timed-out')
+  const [[outcomes]] = await Promise.all([once(clients, 'message'), server.close()])
+  expect(outcomes).toEqual(Array(20).fill('200'))
 })
 
 test.each(FETCH_SETUPS)("$name: waitUntil work ends before the app's close()", async (setup) => {
