@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { PROFILED } from '../../dist/src/channel/worker-memory.js'
 import { answered, percentile, seeded, World, workersUsed } from './simulation.js'
 
 const LIGHT = { path: '/light', wait: 5 }
@@ -209,6 +210,16 @@ describe('overload', () => {
     world.run(1600)
     const polls = world.offer(5000, 1000, { path: '/poll', wait: 60_000 })
     world.run(1050)
+    expect(world.pool.running).toBe(polls.length)
+  })
+
+  test('a worker that is being profiled does not look busy', () => {
+    const world = new World(2)
+    for (const { link } of world.workers) link.memory.gauges[PROFILED] = 1
+    world.offer(20, 2000, LIGHT)
+    world.run(2000)
+    const polls = world.offer(5000, 200, { path: '/poll', wait: 60_000 })
+    world.run(220)
     expect(world.pool.running).toBe(polls.length)
   })
 })

@@ -6,7 +6,13 @@ import { HEAVY, serialOf, TIMED, TRACED } from '../../dist/src/channel/call-queu
 import { FrameWriter } from '../../dist/src/channel/frame-ring.js'
 import { END, LONG_HOLD, RELEASE, RESPONSE_HEAD, ROUTE_COST, STICKS, SUSPECT } from '../../dist/src/channel/frames.js'
 import { WorkerLink } from '../../dist/src/channel/worker-link.js'
-import { CALL_COST, OUTBOX_OFFSET, SERVE_ASYNC, SESSION_BUFFER_BYTES } from '../../dist/src/channel/worker-memory.js'
+import {
+  CALL_COST,
+  OUTBOX_OFFSET,
+  PROFILED,
+  SERVE_ASYNC,
+  SESSION_BUFFER_BYTES,
+} from '../../dist/src/channel/worker-memory.js'
 import { statusOf } from '../../dist/src/protocol/errors.js'
 import { Call } from '../../dist/src/scheduler/call.js'
 import { Scheduler } from '../../dist/src/scheduler/scheduler.js'
@@ -85,7 +91,8 @@ class Worker {
 
   wake() {
     if (this.asleepAt === undefined) return
-    this.idleTime += this.world.now - this.asleepAt
+    // libuv loses a sleep that the profiler's signal interrupts.
+    if (this.link.memory.gauges[PROFILED] === 0) this.idleTime += this.world.now - this.asleepAt
     this.asleepAt = undefined
     this.world.clock.after(0.05, this.proceed)
   }
