@@ -183,7 +183,7 @@ export const OPTIONS = {
     kind: kinds.size,
     group: 'Limits',
     help: 'Limit on all buffered bodies together; 503 with Retry-After past it',
-    computed: '4 times --max-buffered-body',
+    computed: '4 times --max-buffered-body, at least 256MiB',
   },
   maxConnections: {
     kind: kinds.count,

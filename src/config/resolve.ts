@@ -14,6 +14,8 @@ import { warnOfUnknownVariables } from './warnings.js'
 
 const ADMIN_PORT = 9464
 const LARGEST_BODIES_AT_ONCE = 4
+/** A lower limit on each body says nothing about how many may come at once. */
+const LEAST_BUFFERED_TOTAL = 256 * 2 ** 20
 const BLOCKING_WORKERS = 16
 /** With one, a single slow call would hold up all others. */
 const MIN_ASYNC_WORKERS = 2
@@ -71,7 +73,7 @@ async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => L
     maxHead: all.maxHead,
     maxBody: all.maxBody,
     maxBufferedBody: all.maxBufferedBody,
-    maxBufferedTotal: all.maxBufferedTotal ?? LARGEST_BODIES_AT_ONCE * all.maxBufferedBody,
+    maxBufferedTotal: all.maxBufferedTotal ?? bufferedTotalFor(all.maxBufferedBody),
     maxConnections: all.maxConnections ?? connectionsWithin(descriptorLimit(), mostWorkers(pools)),
     headTimeout: all.headTimeout,
     bodyTimeout: all.bodyTimeout,
@@ -90,6 +92,10 @@ async function complete(given: Layer, env: NodeJS.ProcessEnv, variables: () => L
   checkListeners(settings)
   if (settings.reusePort) checkReusePort(settings)
   return throughLinks(settings, config)
+}
+
+function bufferedTotalFor(maxBufferedBody: number): number {
+  return maxBufferedBody === 0 ? 0 : Math.max(LEAST_BUFFERED_TOTAL, LARGEST_BODIES_AT_ONCE * maxBufferedBody)
 }
 
 function poolsOf(all: Merged): PoolSettings[] {

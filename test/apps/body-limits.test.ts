@@ -93,6 +93,19 @@ describe.each(SETUPS)('$shape, native globals $nativeGlobals', ({ shape, nativeG
   })
 })
 
+test('a low limit on each body does not limit how many are read at once', async () => {
+  const app = appFile(`const waiting = []
+    export default { async fetch(request) {
+      await request.text().finally(() => new Promise((resolve) => {
+        if (waiting.push(resolve) === 12) for (const go of waiting) go()
+      }))
+      return new Response()
+    } }`)
+  const server = await start(app, { workers: 1, maxBufferedBody: MIB })
+  const answers = await Promise.all(Array.from({ length: 12 }, () => post(server, '/', fill('a', MIB))))
+  expect(answers.map(({ status }) => status)).toEqual(Array(12).fill(200))
+})
+
 test('without --worker-heap no body is weighed, and a large file in a form is not held against the heap', async () => {
   const app = appFile(APPS.fetch)
   const free = await start(app, { workers: 1 })
