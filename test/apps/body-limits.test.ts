@@ -115,3 +115,20 @@ test('without --worker-heap no body is weighed, and a large file in a form is no
   body.append('file', new Blob([Buffer.alloc(30 * MIB, 200)]), 'a.bin')
   expect(await (await fetch(`${bounded.url}/formData`, { method: 'POST', body })).text()).toBe('1')
 })
+
+test('a file is not held against the heap whichever library wrote its head, unless it is encoded', async () => {
+  const server = await start(appFile(APPS.fetch), { workers: 1, workerHeap: '64MiB' })
+  const file = 'Content-Disposition: form-data; name="a"; filename="a.bin"'
+  const type = 'Content-Type: image/jpeg'
+  for (const [status, ...lines] of [
+    [200, file, type, `Content-Length: ${30 * MIB}`],
+    [200, file, type, 'Content-Transfer-Encoding: binary'],
+    [200, type, file],
+    [413, file, type, 'Content-Transfer-Encoding: base64'],
+    [413, file, 'Content-Disposition: form-data; name="a"'],
+    [413, 'Content-Disposition: form-data; name="a"', type],
+  ]) {
+    const body = `--b\r\n${lines.join('\r\n')}\r\n\r\n${fill('a', 30 * MIB)}\r\n--b--\r\n`
+    expect((await post(server, '/formData', body, 'multipart/form-data; boundary=b')).status, `${lines}`).toBe(status)
+  }
+})

@@ -30,8 +30,11 @@ const ROPE = 40
 
 const [QUOTE, PERCENT, AMPERSAND, PLUS, COMMA, DOT, COLON, BACKSLASH] = Buffer.from('"%&+,.:\\')
 const [OPEN_ARRAY, OPEN_OBJECT, CLOSE_OBJECT, ZERO, NINE, MINUS, EXPONENT] = Buffer.from('[{}09-e')
-/** The head of a file as browsers write it. Any other part counts as text. */
-const FILE_HEAD = /^.*\r\ncontent-disposition: form-data; name="[^"\\]*"; filename="[^"\\]+"(\r\ncontent-type: .*)?$/i
+/** The lines in the head of a file, as browsers and HTTP libraries write them. Any other part counts as text. */
+const NAMES_FILE =
+  /^content-disposition: form-data; name=("[^"\\]*"|[\w.-]+); filename=("[^"\\]+"|[\w.-]+)(; filename\*=utf-8''[\w.%-]+)?$/i
+/** Not base64, which Node decodes by way of a string. */
+const DESCRIBES_FILE = /^content-(type: .*|length: \d+|transfer-encoding: (binary|8bit))$/i
 
 export function heapCost(bytes: Buffer, as: Decoding, type: string | null | undefined): number {
   if (as === 'form')
@@ -129,9 +132,15 @@ function multipartCost(bytes: Buffer, type: string): number {
     const part = bytes.subarray(start, found === -1 ? bytes.length : found)
     const blank = part.indexOf('\r\n\r\n')
     const head = part.subarray(0, blank === -1 ? part.length : blank)
-    const isFile = head.length < FORM_PART && FILE_HEAD.test(head.toString('latin1'))
+    const isFile = head.length < FORM_PART && isFileHead(head.toString('latin1'))
     cost += FORM_PART + ROPE * head.length + (isFile ? 0 : 2 * textCost(part))
     start += part.length
   }
   return cost
+}
+
+function isFileHead(head: string): boolean {
+  const [delimiter, ...lines] = head.split('\r\n')
+  const others = lines.filter((line) => !DESCRIBES_FILE.test(line))
+  return !/[\r\n]/.test(delimiter) && others.length === 1 && NAMES_FILE.test(others[0])
 }
