@@ -2,7 +2,8 @@
 //
 // The target goes on as it was sent, and those who read it differ. Express takes the path as it stands and ignores
 // case. Hono resolves dot segments and decodes. nginx decodes first and merges slashes, and servlet containers drop
-// what follows a semicolon. So a target has a pool only if every such reading leads to the same one.
+// what follows a semicolon. `new URL(req.url, base)` takes what follows two leading slashes for a host. So a target has
+// a pool only if every such reading leads to the same one.
 
 export const NO_POOL = -1
 export const AMBIGUOUS = -2
@@ -25,6 +26,7 @@ const STEPS: readonly Step[] = [
   (path) => path.replace(/%2e/gi, '.'),
   decode,
   (path) => path.replaceAll('\\', '/'),
+  (path) => path.replace(/^\/{2,}[^/]*/, ''),
   (path) => path.replace(/\/{2,}/g, '/'),
   resolveDots,
   (path) => decode(path.replace(/%(?=2f|5c|25)/gi, '%25')),
