@@ -30,7 +30,7 @@ export function workingDirectory(files: readonly unknown[]): string {
 
 /** Spells the paths that a reload reads again through the links by which the user came to them. */
 export function throughLinks(settings: Settings, configFile: string | undefined): Settings {
-  const links = [settings.directory, ...(configFile === undefined ? [] : [dirname(configFile)])]
+  const links = [settings.directory, ...(configFile === undefined ? [] : [dirname(configFile)])].flatMap(withAncestors)
   const respell = (path: string): string => {
     for (const link of links) {
       const real = realPath(link) ?? link

@@ -62,6 +62,23 @@ test.each([
   expect(await versions(server)).toBe('v2,v2,v2')
 })
 
+test.each([
+  ['the working directory', (below) => [['../app.js'], { cwd: below, env: { PWD: below } }]],
+  ['the config file', (below) => [['--config', join(below, 'heddle.config.js')], {}]],
+])('a reload follows a link above %s', async (_, command) => {
+  const release = (version) => ({
+    [`${version}/app.js`]: `export default { fetch: () => new Response('${version}') }`,
+    [`${version}/below/heddle.config.js`]: "export default { app: new URL('../app.js', import.meta.url) }",
+  })
+  const current = join(scratch({ ...release('v1'), ...release('v2') }), 'current')
+  symlinkSync('v1', current)
+  const server = await serve(...command(join(current, 'below')))
+  rmSync(current)
+  symlinkSync('v2', current)
+  await reload(server)
+  expect(await versions(server)).toBe('v2')
+})
+
 test('a path that leaves the link, or a stale PWD, means what it does to the system', async () => {
   const { root } = site()
   mkdirSync(join(root, 'deep'))
