@@ -39,7 +39,8 @@ function publicPath(location: string, upstreams: Upstreams, from: Upstream, sent
 function namesSentHost(origin: string, from: Upstream, sentHost: string): boolean {
   const { protocol, port } = new URL(from.origin)
   const sent = URL.parse(`${protocol}//${sentHost}`)
-  return sent !== null && (origin === sent.origin || origin === `${protocol}//${sent.hostname}:${port}`)
+  if (sent === null) return false
+  return origin === sent.origin || origin === `${protocol}//${sent.hostname}${port && `:${port}`}`
 }
 
 /** Undefined for a path that the proxy does not serve. */

@@ -1,5 +1,7 @@
 import { Agent } from 'node:http'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { rewriteLocations } from '../../dist/src/proxy/redirects.js'
+import { Upstreams } from '../../dist/src/proxy/upstreams.js'
 import { describeRequest, nodeServer } from '../client/peers.js'
 import { appFile, start } from '../support/server.js'
 import { ask, FRONTS, front, seen } from './fronts.js'
@@ -75,6 +77,18 @@ describe.each(FRONTS)('%s', (kind) => {
     const plain = await ask(await front(kind, upstreams), { headers: { 'x-to': `${one.url}/base/a` } })
     expect(plain.headers.location).toBe(`${one.url}/base/a`)
   })
+})
+
+// Without a socket, since a test cannot count on having port 80.
+test.each([
+  ['http://127.0.0.1', 'http://shop.test/a/', '/a/'],
+  ['http://127.0.0.1:81', 'http://shop.test:81/a/', '/a/'],
+  ['http://127.0.0.1:81', 'http://shop.test/a/', 'http://shop.test/a/'],
+])("%s puts its own port after the client's host: %s becomes %s", (address, location, expected) => {
+  const upstreams = new Upstreams([address])
+  const fields = ['Location', location]
+  rewriteLocations(fields, upstreams, upstreams.all[0], 'shop.test:3000')
+  expect(fields[1]).toBe(expected)
 })
 
 test('proxy() sends the path that the handler saw, or the one that it chose', async () => {
