@@ -72,7 +72,7 @@ export class BlockingBody implements ServletBody {
       this.#limits?.settle(true)
       if (line === null) return null
       const bytes = Buffer.from(line, 'latin1')
-      this.#limits?.checkDecoding(bytes, 'text')
+      this.#limits?.checkDecoding(bytes, 'line')
       return bytes.toString()
     } catch (error) {
       this.#limits?.settle(false)

@@ -1,6 +1,6 @@
 import { HeddleError } from '../protocol/errors.js'
 
-export type Decoding = 'text' | 'json' | 'form'
+export type Decoding = 'text' | 'line' | 'json' | 'form'
 
 /** What a server allows to the reads of one request's whole body. */
 export interface ReadLimits {

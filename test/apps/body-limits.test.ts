@@ -132,3 +132,14 @@ test('a file is not held against the heap whichever library wrote its head, unle
     expect((await post(server, '/formData', body, 'multipart/form-data; boundary=b')).status, `${lines}`).toBe(status)
   }
 })
+
+test('a servlet can read more lines than its heap would hold together', async () => {
+  const app = appFile(`export default { service({ body }, response) {
+    let count = 0
+    for (let line = body.readLine(); line !== null; line = body.readLine()) count += JSON.parse(line).length
+    response.write(String(count))
+  } }`)
+  const server = await start(app, { workers: 1, workerHeap: '64MiB' })
+  const line = `${list(25_000, (id) => JSON.stringify({ id, name: `user ${id}`, tags: ['a'] }))}\n`
+  expect(await post(server, '/', line.repeat(20))).toMatchObject({ status: 200, text: '500000' })
+})

@@ -32,7 +32,8 @@ export class HeapGuard {
     // A small body in a roomy heap is not worth a scan.
     const cost = 8 * (most + this.#promised) <= this.#room() ? most : heapCost(asBuffer(bytes), as, type)
     if (cost > HARMLESS) this.#makeRoom(cost)
-    if (as === 'json') return
+    // A servlet reads all its lines in one turn. What it has kept of the earlier ones shows in the heap.
+    if (as === 'json' || as === 'line') return
     if (this.#promised === 0) setImmediate(() => this.#forgetPromises())
     this.#promised += cost
   }
